@@ -4,21 +4,21 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgc_jax import anytime, checks
 from mgc_jax.floors.matrix import check_side
-from mgc_jax.methods.demands import crowded_clique
-from mgc_jax.methods.greedy import first_plan, plain_bound
-from mgc_jax.methods.outcome import Outcome
+from mgc_jax.methods.common.greedy import first_plan, plain_bound
+from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.methods.tied.demands import crowded_clique
+from mgc_jax.model import checks
+from mgc_jax.model.options import BASELINES, DEFAULT_GAP, Options
+from mgc_jax.model.problem import Problem
 from mgc_jax.network import Network
-from mgc_jax.options import BASELINES, DEFAULT_GAP, Options
 from mgc_jax.plan import Plan, Progress
-from mgc_jax.problem import Problem
+from mgc_jax.runtime import anytime
 
 
 def allocate(
@@ -160,14 +160,16 @@ def _outcomes(problem: Problem, options: Options) -> Iterator[Outcome]:
     if not problem.open.any():
         yield Outcome(problem.open, plain_bound(problem), "stall", guaranteed=True)
         return
-    if problem.couplings:
-        module = "sharing"
-    elif options.method in BASELINES:
-        module = "baselines"
-    else:
-        module = "certified" if options.method == "certified" else "programs"
     # Imported on use: the methods load numba, and the first plan must not wait for that.
-    yield from import_module(f"mgc_jax.methods.{module}").solve(problem, options)
+    if problem.couplings:
+        from mgc_jax.methods.tied.search import solve
+    elif options.method in BASELINES:
+        from mgc_jax.methods.baselines import solve
+    elif options.method == "certified":
+        from mgc_jax.methods.certified.all_bands import solve
+    else:
+        from mgc_jax.methods.fixed.running import solve
+    yield from solve(problem, options)
 
 
 def _device() -> str:

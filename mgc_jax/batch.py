@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from mgc_jax import allocation, anytime, checks, cluster
-from mgc_jax.methods import chunks
+from mgc_jax import allocation
+from mgc_jax.methods.fixed import batches
+from mgc_jax.model import checks
+from mgc_jax.model.options import DEFAULT_GAP, Options
+from mgc_jax.model.problem import Problem
 from mgc_jax.network import Network
-from mgc_jax.options import DEFAULT_GAP, Options
 from mgc_jax.plan import Plan
-from mgc_jax.problem import Problem
+from mgc_jax.runtime import anytime, processes
 
 
 def allocate_batch(
@@ -80,7 +82,7 @@ def allocate_batch(
         with _naming(i):
             allocation.check_fit(problem(i), options)
     sizes = [len(network) + len(network.edges) for network in networks]
-    if any(theirs != sizes for theirs in cluster.exchange(sizes)):
+    if any(theirs != sizes for theirs in processes.exchange(sizes)):
         raise ValueError("the processes were given different batches; pass all the same one")
     mine = np.argsort(np.negative(sizes), kind="stable")[jax.process_index() :: jax.process_count()]
 
@@ -93,7 +95,7 @@ def allocate_batch(
     except ValueError as error:  # passed on, or the other processes would wait for ever
         found = error
     plans: dict[int, Plan] = {}
-    for share in cluster.exchange(found):
+    for share in processes.exchange(found):
         if isinstance(share, ValueError):
             raise share
         plans |= share
@@ -112,16 +114,16 @@ def _solve(
     mapped = options.method in ("paper", "exact", "fast") and time_limit is None
     alone = [] if mapped else numbers
 
-    def jobs() -> Iterator[chunks.Job]:
+    def jobs() -> Iterator[batches.Job]:
         for i in numbers if mapped else ():
             if (own := problem(i)).couplings or not own.open.any():
                 alone.append(i)
                 continue
             with _naming(i):
-                job = chunks.Job.of(i, own, options)
+                job = batches.Job.of(i, own, options)
             yield job
 
-    for job, outcome in chunks.solve(jobs(), devices, memory_limit):
+    for job, outcome in batches.solve(jobs(), devices, memory_limit):
         with jax.default_device(devices[0]):
             plan = allocation.to_plan(job.problem, options, outcome, started)
         yield job.number, plan

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from mgc_jax import checks, limits
+from mgc_jax.model import checks, limits
 from mgc_jax.network import Network
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from mgc_jax import checks, geometry, limits
+from mgc_jax.model import checks, geometry, limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)

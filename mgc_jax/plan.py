@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Bool, Int
 
+from mgc_jax.model.options import PRECISION
 from mgc_jax.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PRECISION = 1e-9
-"""A plan counts as optimal when its proven gap is no larger."""
 
 _STOPS = {
     "optimal": "proven optimal",
@@ -114,7 +112,8 @@ class Plan:
         """Draw the links by band, on `ax` or a new figure, and save to `path` if given."""
         from mgc_jax.plotting import plot_plan
 
-        return plot_plan(self, path, ax=ax)
+        caption = f"reuse ratio {self.reuse_ratio:.3g}, gap {self.gap:.2%}"
+        return plot_plan(self.network, self.assignment, caption, path, ax=ax)
 
     def _notes(self) -> list[str]:
         notes = []

@@ -2,9 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -15,10 +16,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mgc_jax.io.atomic import replacing
-
-if TYPE_CHECKING:
-    from mgc_jax.network import Network
-    from mgc_jax.plan import Plan
+from mgc_jax.network import Network
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000"]
@@ -31,21 +29,25 @@ _MOST_ON_CIRCLE = 100
 
 
 def plot_plan(
-    plan: "Plan", path: str | os.PathLike[str] | None = None, *, ax: Axes | None = None
+    network: Network,
+    held: Bool[np.ndarray, "links bands"],
+    caption: str,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw on `ax` or on a new figure, save to `path` if given, and return the figure.
 
     Where a few links lie far from the rest, a new figure shows those in an overview at the side.
     The figure is not registered with pyplot, and no global setting changes.
     """
-    network, held = plan.network, plan.assignment
     links, bands = held.shape
     points = _points(network)
     shown = np.ones(links, bool)
     if ax is None:
         dpi = 130 if links <= _MOST_PIES else 220
         figure = Figure(figsize=(9, 7.5), dpi=dpi, layout="compressed")
-        shown = _core(points)
+        shown = _bulk(points)
         if shown.all():
             ax = figure.add_subplot()
         else:
@@ -69,7 +71,7 @@ def plot_plan(
         ax.figure.colorbar(scale, ax=ax, label="band", ticks=MaxNLocator(integer=True))
 
     title = f"{links:,} links, {len(network.edges):,} conflicts, {bands:,} band{'s' * (bands > 1)}"
-    title += f": reuse ratio {plan.reuse_ratio:.3g}, gap {plan.gap:.2%}"
+    title += f": {caption}"
     if not _sliced(held[shown]) and (held.sum(axis=1) > 1).any():
         title += "\na link with several bands shows one of them"
     ax.set_title(title, fontsize="medium")
@@ -143,7 +145,7 @@ def _draw_dots(
         ax.scatter(x, y, s=size, c=band + 1, cmap=_SCALE, norm=Normalize(1, held.shape[1]), **style)
 
 
-def _points(network: "Network") -> np.ndarray:
+def _points(network: Network) -> np.ndarray:
     """Where to draw each link."""
     if network.positions is None:
         return _arranged(network)
@@ -154,7 +156,7 @@ def _points(network: "Network") -> np.ndarray:
     return points
 
 
-def _core(points: np.ndarray) -> np.ndarray:
+def _bulk(points: np.ndarray) -> np.ndarray:
     """All the links, or all but a few whose distance would shrink the others to a blot."""
     if len(points) < 20:
         return np.ones(len(points), bool)
@@ -163,7 +165,7 @@ def _core(points: np.ndarray) -> np.ndarray:
     return off_centre <= (3 * usual if 0 < 6 * usual < off_centre.max() else np.inf)
 
 
-def _frame(ax: Axes, network: "Network", points: np.ndarray) -> None:
+def _frame(ax: Axes, network: Network, points: np.ndarray) -> None:
     """Set the axes' labels, and their proportions to the true ones around these points."""
     ax.set_aspect("equal")
     if network.positions is None:
@@ -186,7 +188,7 @@ def _frame(ax: Axes, network: "Network", points: np.ndarray) -> None:
     ax.update_datalim([(low + high) / 2 - least, (low + high) / 2 + least])
 
 
-def _arranged(network: "Network") -> np.ndarray:
+def _arranged(network: Network) -> np.ndarray:
     """A circle, or rows for a large graph, in an order that keeps conflicts short."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee

@@ -10,15 +10,16 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from mgc_jax import checks, cores
 from mgc_jax.floors.padding import pad
-from mgc_jax.graph import Graph
 from mgc_jax.kernels.bands import Program, chunk_size, each_once, floors_of
 from mgc_jax.kernels.cells import Cells
-from mgc_jax.methods.programs import build
+from mgc_jax.methods.fixed.building import build
+from mgc_jax.model import checks
+from mgc_jax.model.graph import Graph
+from mgc_jax.model.options import Options
+from mgc_jax.model.problem import check_network
 from mgc_jax.network import Network
-from mgc_jax.options import Options
-from mgc_jax.problem import check_network
+from mgc_jax.runtime import threads
 
 
 @jax.tree_util.register_pytree_node_class
@@ -95,14 +96,16 @@ class Solver:
             return jnp.zeros(array.shape, bool)
         run = partial(_solve, self._program, self._weights, headroom=self._headroom)
         bands = array.size // self.links
-        threads = min(cores.available(), bands // chunk_size(self._program, bands))
-        if traced or threads < 2 or jax.default_backend() != "cpu" or not _eager():
+        workers = min(threads.available(), bands // chunk_size(self._program, bands))
+        if traced or workers < 2 or jax.default_backend() != "cpu" or not _eager():
             return run(array)
         # XLA runs one scan on one core, so on a CPU each core gets bands of its own.
         axis = int(np.argmax(np.where(np.arange(array.ndim) == array.ndim - 2, 0, array.shape)))
-        parts = np.array_split(np.asarray(array), min(threads, array.shape[axis]), axis)
+        parts = np.array_split(np.asarray(array), min(workers, array.shape[axis]), axis)
         with ThreadPoolExecutor(len(parts)) as pool:
-            solved = list(pool.map(cores.with_settings(lambda part: np.asarray(run(part))), parts))
+            solved = list(
+                pool.map(threads.with_settings(lambda part: np.asarray(run(part))), parts)
+            )
         return jax.device_put(np.concatenate(solved, axis))
 
     def tree_flatten(self) -> tuple[tuple, tuple]:

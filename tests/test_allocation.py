@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from mgc_jax import allocation, anytime
+from mgc_jax import allocation
 from mgc_jax.plan import Progress
+from mgc_jax.runtime import anytime
 from tests.instances import bed, path
 from tests.oracles import conflict_free, highs
 

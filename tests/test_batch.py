@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from mgc_jax.methods import chunks
+from mgc_jax.methods.fixed import batches
 from tests.instances import bed, clique, path, tangle
 from tests.oracles import conflict_free
 
@@ -54,15 +54,15 @@ def test_many_networks_need_few_compilations():
 
 def test_networks_are_built_only_a_chunk_ahead(monkeypatch):
     built, finished, ahead = [], [], []
-    build, outcome = chunks.programs.build, chunks.programs.outcome
+    build, outcome = batches.programs.build, batches.programs.outcome
 
     def counted_build(*arguments):
         built.append(1)
         ahead.append(len(built) - len(finished))
         return build(*arguments)
 
-    monkeypatch.setattr(chunks.programs, "build", counted_build)
-    monkeypatch.setattr(chunks.programs, "outcome", lambda *a: finished.append(1) or outcome(*a))
+    monkeypatch.setattr(batches.programs, "build", counted_build)
+    monkeypatch.setattr(batches.programs, "outcome", lambda *a: finished.append(1) or outcome(*a))
     mgc.allocate_batch([NETWORKS[0]] * 20, method="paper", memory_limit=1)
     assert (len(finished), max(ahead)) == (20, 2)
 

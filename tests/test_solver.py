@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from mgc_jax import cores
 from mgc_jax.kernels.sweeps import Fast
+from mgc_jax.runtime import threads
 from tests.instances import bed, clique, path, tangle
 from tests.oracles import conflict_free, highs, maximal
 
@@ -56,7 +56,7 @@ def test_equal_bands_are_solved_once(monkeypatch):
         return solve(program, weight)
 
     monkeypatch.setattr(Fast, "solve", counted)
-    monkeypatch.setattr(cores, "available", lambda: 1)
+    monkeypatch.setattr(threads, "available", lambda: 1)
     kinds = np.arange(61) % 5
     assignment = np.asarray(mgc.Solver(NETWORK)(UTILITY[:, kinds]))
     jax.effects_barrier()
@@ -67,7 +67,7 @@ def test_equal_bands_are_solved_once(monkeypatch):
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_threads_change_nothing(solver, monkeypatch, threads):
-    monkeypatch.setattr(cores, "available", lambda: threads)
+    monkeypatch.setattr(threads, "available", lambda: threads)
     assert (solver(UTILITY) == jax.jit(solver)(UTILITY)).all()
 
 

@@ -1,5 +1,6 @@
 """The `mgc` command. Each subcommand imports what it needs only when it runs."""
 
+import argparse
 import io
 import os
 import sys
@@ -7,7 +8,6 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 
 from mgc_jax.cli.arguments import parse
 from mgc_jax.cli.console import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, complain, plain_warnings
@@ -29,13 +29,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+def _subcommand(args: argparse.Namespace) -> int:
+    if args.command == "allocate":
+        from mgc_jax.cli.allocate import run
+    elif args.command == "verify":
+        from mgc_jax.cli.verify import run
+    else:
+        from mgc_jax.cli.demo import run
+    return run(args)
+
+
 def _run(argv: Sequence[str]) -> int:
     started = time.monotonic()
     try:
         args = parse(argv)
         args.started = started
         with plain_warnings():
-            status = import_module(f"{__name__}.{args.command}").run(args)
+            status = _subcommand(args)
         sys.stdout.flush()
         return status
     except SystemExit:  # argparse has answered --help or --version

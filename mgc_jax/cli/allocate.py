@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mgc_jax.cli.console import DONE, FELL_SHORT, interruptible, row, warn
-from mgc_jax.cli.problem import Problem, read_problem
+from mgc_jax.cli.request import Request, read_request
 from mgc_jax.io import plans
 from mgc_jax.io.atomic import check_output
 
@@ -36,28 +36,28 @@ def run(args: argparse.Namespace) -> int:
     for path, suffixes in ((args.out, plans.SUFFIXES), (args.plot, PICTURES)):
         if path is not None:
             check_output(path, suffixes, inputs)
-    problem = read_problem(args)
+    request = read_request(args)
     if args.out is not None:
-        plans.check_plan(args.out, problem.sites, problem.bands)
+        plans.check_plan(args.out, request.sites, request.bands)
 
     options = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
     deadline = None if args.time_limit is None else args.started + args.time_limit
-    plan = solve(problem.network, problem.bands, deadline, **options, **problem.options)
+    plan = solve(request.network, request.bands, deadline, **options, **request.options)
     if args.out is not None:
         with interruptible():  # a Ctrl-C that comes just too late must not cost the plan
-            plans.write_plan(args.out, problem.sites, plan.assignment, problem.columns)
+            plans.write_plan(args.out, request.sites, plan.assignment, request.columns)
     if args.plot is not None:
         plan.plot(args.plot)
 
     plan = replace(plan, seconds=time.monotonic() - args.started)
     written = [row("wrote", str(path)) for path in (args.out, args.plot) if path is not None]
     if args.json:
-        print(*problem.report, sep="\n", file=sys.stderr)
+        print(*request.report, sep="\n", file=sys.stderr)
         if len(plan.short):
             warn([f"links under their minimum of bands: {len(plan.short):,}"])
-        print(json.dumps(_facts(plan, problem), default=str))
+        print(json.dumps(_facts(plan, request), default=str))
     else:
-        print(*problem.report, plan.summary(), *written, sep="\n")
+        print(*request.report, plan.summary(), *written, sep="\n")
     return FELL_SHORT if len(plan.short) else DONE
 
 
@@ -66,7 +66,7 @@ def solve(network: "Network", bands: int, deadline: float | None, **options: Any
     with interruptible() as presses:
         # A KeyboardInterrupt raised while JAX loads can be swallowed, so it is raised afterwards.
         from mgc_jax.allocation import allocate
-        from mgc_jax.compilation import use_disk_cache
+        from mgc_jax.runtime.disk_cache import use_disk_cache
 
         use_disk_cache()
         if presses:
@@ -79,12 +79,12 @@ def solve(network: "Network", bands: int, deadline: float | None, **options: Any
     return plan
 
 
-def _facts(plan: "Plan", problem: Problem) -> dict[str, Any]:
+def _facts(plan: "Plan", request: Request) -> dict[str, Any]:
     ids = plan.network.ids
     return {
         "links": len(plan.network),
         "conflicts": len(plan.network.edges),
-        "bands": problem.bands,
+        "bands": request.bands,
         "method": plan.method,
         "objective": plan.objective,
         "value": float(plan.value),
@@ -96,6 +96,6 @@ def _facts(plan: "Plan", problem: Problem) -> dict[str, Any]:
         "unserved": plan.unserved,
         "short": ids[plan.short].tolist(),
         "clique": None if plan.clique is None else ids[plan.clique].tolist(),
-        "skipped_rows": len(problem.sites.skipped),
+        "skipped_rows": len(request.sites.skipped),
         "seconds": round(plan.seconds, 3),
     }

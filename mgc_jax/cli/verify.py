@@ -7,10 +7,10 @@ import numpy as np
 
 from mgc_jax.cli.arguments import reading_options
 from mgc_jax.cli.console import DONE, FELL_SHORT, row, warn
+from mgc_jax.cli.recheck import Clashes, check_graph, check_sites
 from mgc_jax.io.deployed import read_match, read_plan
-from mgc_jax.io.formats import about, read_sites
+from mgc_jax.io.reading import about, read_sites
 from mgc_jax.io.sites import Sites
-from mgc_jax.verify import Clashes, check_graph, check_sites
 
 _LISTED = 1_000
 

@@ -7,9 +7,9 @@ from jaxtyping import Bool, Int
 
 from mgc_jax.floors.packing import pack
 from mgc_jax.floors.states import States, grow_states, grow_whole
-from mgc_jax.graph import Graph
 from mgc_jax.kernels.dual import Clusters
-from mgc_jax.native import native
+from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.native import native
 
 _CLIQUE_COPIES = 1 << 22  # conflicts that are still uncovered after so many only loosen the bound
 

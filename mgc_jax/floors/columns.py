@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from mgc_jax.floors.packing import by_link, deal
-from mgc_jax.graph import Graph
 from mgc_jax.kernels.cells import Cells
+from mgc_jax.model.graph import Graph
 
 
 def list_columns(

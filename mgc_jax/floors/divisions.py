@@ -9,9 +9,9 @@ from jaxtyping import Bool, Int
 from mgc_jax.floors.columns import list_columns
 from mgc_jax.floors.packing import pack
 from mgc_jax.floors.states import CAPACITY, grow_states
-from mgc_jax.graph import Graph
 from mgc_jax.kernels.conflicts import Conflicts
 from mgc_jax.kernels.sweeps import Floors, Sweep
+from mgc_jax.model.graph import Graph
 
 _CROWD = 24  # a sweep sees about this many of a link's neighbours
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mgc_jax import checks, geometry
-from mgc_jax.graph import Graph
+from mgc_jax.model import checks, geometry
+from mgc_jax.model.graph import Graph
 from mgc_jax.network import Network
 
 

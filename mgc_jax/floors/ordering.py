@@ -3,10 +3,10 @@
 import numpy as np
 from jaxtyping import Bool, Int
 
-from mgc_jax.graph import Graph
-from mgc_jax.native import native
+from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.native import native
 
-_SMOOTHING = 16
+_SMOOTHING = 16  # rounds of averaging: enough to break the ties between equal hops
 
 
 def narrow_order(graph: Graph, active: Bool[np.ndarray, " links"]) -> Int[np.ndarray, " active"]:

@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from mgc_jax.floors.states import States
 from mgc_jax.kernels.trellis import Trellis
-from mgc_jax.native import native
+from mgc_jax.runtime.native import native
 
 
 def deal(

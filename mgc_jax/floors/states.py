@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from mgc_jax.floors.ordering import narrow_order
-from mgc_jax.graph import Graph
-from mgc_jax.native import native, native_part
+from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.native import native, native_part
 
 STATE_BUDGET = 4096
 """The most states at one link, unless the caller sets another."""
@@ -19,8 +19,8 @@ STATE_BUDGET = 4096
 CAPACITY = 1 << 24
 """The most states in one trellis, unless it has so many links that 8 for each are more."""
 
-_KEY_WORDS = 1 << 23
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+_KEY_WORDS = 1 << 23  # for the states of one step, which caps their keys at 64 MiB
+_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, for Fibonacci hashing
 
 
 class States(NamedTuple):
@@ -173,7 +173,11 @@ def _grow(
     skip: np.ndarray,
     take: np.ndarray,
 ) -> int:
-    """Links borrow a `bit` from the stack `free` while some state can block them."""
+    """Step through `order`, write each step's width and transitions, and count the states.
+
+    A state is a bit set of the later links that it blocks, and `keys` holds those of this step and
+    the next. Links borrow a `bit` from the stack `free` while some state can block them.
+    """
     blocks = np.empty(keys.shape[2], np.uint64)
     reserve = max(2, len(skip) // (4 * len(order) + 1))  # states kept back for each later step
     count = previous = lent = words = side = 0

@@ -50,7 +50,7 @@ def read_network(
     Raises:
         ValueError: The file is unreadable, ambiguous or past a limit.
     """
-    from mgc_jax.io.formats import about, read_sites
+    from mgc_jax.io.reading import about, read_sites
     from mgc_jax.io.table import Options
 
     if not isinstance(path, str | os.PathLike):

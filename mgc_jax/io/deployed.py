@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import names
-from mgc_jax.io.formats import about, read_table
+from mgc_jax.io.columns import names
+from mgc_jax.io.columns.positions import locate
 from mgc_jax.io.plans import read_bands
-from mgc_jax.io.positions import locate
+from mgc_jax.io.reading import about, read_table
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Options, Table, text_of
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax import limits
-from mgc_jax.io import delimited, geojson, xlsx
 from mgc_jax.io.atomic import replacing
-from mgc_jax.io.names import band_number
+from mgc_jax.io.columns.names import band_number
+from mgc_jax.io.formats import delimited, geojson, xlsx
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Table, is_blank, padded, quote, text_of
+from mgc_jax.model import limits
 
 SUFFIXES = (".csv", ".xlsx", ".geojson")
 _BLANK, _BAD = 2, 3

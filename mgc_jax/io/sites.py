@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mgc_jax import checks
-from mgc_jax.io import names
-from mgc_jax.io.numbers import read_numbers
+from mgc_jax.io.columns import names
+from mgc_jax.io.columns.numbers import read_numbers
 from mgc_jax.io.table import Table, quote, text_of
+from mgc_jax.model import checks
 
 if TYPE_CHECKING:
     from mgc_jax.network import Network

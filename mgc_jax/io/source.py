@@ -8,7 +8,7 @@ import zlib
 from itertools import islice
 from pathlib import Path
 
-from mgc_jax import limits
+from mgc_jax.model import limits
 
 _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),

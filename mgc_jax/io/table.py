@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mgc_jax import limits
-from mgc_jax.io.names import fold
+from mgc_jax.io.columns.names import fold
+from mgc_jax.model import limits
 
 Row = tuple[int, list[Any]]
 """A row's line number in its file, and its cells."""

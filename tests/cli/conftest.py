@@ -13,7 +13,7 @@ def folder(tmp_path, monkeypatch):
     """The working folder. Its sites.csv is the path 007 - b - c at a distance of 150 m."""
     monkeypatch.chdir(tmp_path)
     # The disk cache is a global JAX setting, which would outlast the test.
-    monkeypatch.setattr("mgc_jax.compilation.use_disk_cache", lambda: None)
+    monkeypatch.setattr("mgc_jax.runtime.disk_cache.use_disk_cache", lambda: None)
     Path("sites.csv").write_text(
         "id,lat,lon,weight,radius,demand,u1,u2\n"
         "007,48.000,2,1,10,1,1,0\n"

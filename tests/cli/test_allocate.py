@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from mgc_jax import allocation, compilation
+from mgc_jax import allocation
 from mgc_jax.io import plans
+from mgc_jax.runtime import disk_cache
 
 ALLOCATE = "allocate sites.csv --distance 150 --method exact --out plan.csv"
 
@@ -112,7 +113,7 @@ def test_ctrl_c_in_the_solve_writes_the_best_plan_so_far(mgc, bands, monkeypatch
 
 
 def test_ctrl_c_before_the_solve_writes_nothing(mgc, monkeypatch):
-    monkeypatch.setattr(compilation, "use_disk_cache", lambda: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(disk_cache, "use_disk_cache", lambda: signal.raise_signal(signal.SIGINT))
     assert mgc(ALLOCATE).status == 130
     assert not Path("plan.csv").exists()
 

@@ -68,7 +68,13 @@ def test_these_load_no_solver(line, answer):
     loaded = {entry.split("|")[-1].strip() for entry in run.stderr.splitlines()}
     assert answer in run.stdout
     assert "argparse" in loaded
-    assert not loaded & {"jax", "matplotlib", "openpyxl", "mgc_jax.geometry", "mgc_jax.network"}
+    assert not loaded & {
+        "jax",
+        "matplotlib",
+        "openpyxl",
+        "mgc_jax.model.geometry",
+        "mgc_jax.network",
+    }
 
 
 @pytest.mark.parametrize("command", ["demo", "allocate", "verify"])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import mgc_jax as mgc
 from mgc_jax.floors.divisions import Builder
 from mgc_jax.floors.padding import pad, pad_links
-from mgc_jax.graph import Graph
+from mgc_jax.model.graph import Graph
 from tests.instances import bed, small_problems, tangle
 from tests.oracles import conflict_free, heaviest_set
 

@@ -1,6 +1,6 @@
 import pytest
 
-from mgc_jax.io.formats import read_sites
+from mgc_jax.io.reading import read_sites
 from mgc_jax.io.table import Options
 
 

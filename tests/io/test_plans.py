@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mgc_jax.io.deployed import read_plan
-from mgc_jax.io.formats import read_sites
 from mgc_jax.io.plans import SUFFIXES, check_plan, write_plan
+from mgc_jax.io.reading import read_sites
 from mgc_jax.io.table import Options, padded, text_of
 
 cells = (

@@ -7,11 +7,11 @@ import pytest
 import mgc_jax as mgc
 from mgc_jax.floors.clusters import cover
 from mgc_jax.kernels import dual, prices
-from mgc_jax.kernels.sharing import anneal
-from mgc_jax.methods.programs import sweeps
-from mgc_jax.methods.terms import Terms
-from mgc_jax.options import Options
-from mgc_jax.problem import Problem
+from mgc_jax.kernels.annealing import anneal
+from mgc_jax.methods.fixed.building import sweeps
+from mgc_jax.methods.tied.objective import Objective
+from mgc_jax.model.options import Options
+from mgc_jax.model.problem import Problem
 from tests.instances import bed
 
 NETWORK, UTILITY = bed(6, 6)
@@ -38,11 +38,11 @@ def test_schedule(platform):
 
 
 def test_descents_and_annealing(platform):
-    terms = Terms(Problem.checked(NETWORK, None, UTILITY, "fair", max_bands=1))
+    objective = Objective(Problem.checked(NETWORK, None, UTILITY, "fair", max_bands=1))
     cells, links = mgc.matrix_graph(NETWORK).cells, len(NETWORK)
-    clusters, rates = cover(terms.graph, cells, 4, 100, 10**6), np.ones(3, np.float32)
-    wants, _ = terms.wants(np.arange(links), links)
-    program = sweeps(terms.graph, cells, Options("fast"), np.random.default_rng(0))
+    clusters, rates = cover(objective.graph, cells, 4, 100, 10**6), np.ones(3, np.float32)
+    wants, _ = objective.wants(np.arange(links), links)
+    program = sweeps(objective.graph, cells, Options("fast"), np.random.default_rng(0))
     with jax.enable_x64():
         weight, unit = np.ones((links, 1), int), np.ones((len(clusters.owner), 1), np.float32)
         check(dual.descend, platform, clusters, weight, unit, dual.start(clusters), rates)

@@ -1,0 +1,118 @@
+"""Turns the flags of `mgc allocate` and the columns they name into a problem to solve."""
+
+import argparse
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mgc_jax.cli.arguments import reading_options
+from mgc_jax.cli.console import row, warn
+from mgc_jax.io.columns.names import fold
+from mgc_jax.io.deployed import Match, read_match
+from mgc_jax.io.reading import about, read_sites
+from mgc_jax.io.sites import Sites
+from mgc_jax.model import limits
+from mgc_jax.network import Network
+
+_NAMED = 10
+
+
+@dataclass
+class Request:
+    """The arguments of `allocate` that come from files, and what to tell the user about them."""
+
+    sites: Sites
+    network: Network
+    bands: int
+    options: dict[str, Any]
+    columns: list[int] = field(default_factory=list)  # those that were read as numbers
+    report: list[str] = field(default_factory=list)
+
+
+def read_request(args: argparse.Namespace) -> Request:
+    """Read the file, and the deployed plan if there is one. Warnings go to standard error."""
+    has_reach = args.distance is not None or args.radius is not None
+    sites = read_sites(args.file, reading_options(args), has_reach=has_reach)
+    table, options = sites.table, dict[str, Any]()
+    kept = None if args.keep is None else read_match(args.keep, sites, reading_options(args))
+    with about(args.file):
+        if args.strict:
+            sites.refuse_skipped()
+        columns = [] if args.utility is None else table.find_all(args.utility)
+        bands = _band_count(args.bands, len(columns), kept)
+        limits.enforce("MGC_MAX_BANDS", bands, "bands", "Check --bands.")
+        limits.enforce("MGC_MAX_LINK_BANDS", bands * len(sites), "links × bands", "Check --bands.")
+        if columns:
+            options["utility"] = sites.numbers(columns, negative=True)
+            table.notes.append(f"utility from {', '.join(repr(table.header[i]) for i in columns)}")
+        for name, blank in (("min_bands", 0), ("max_bands", bands)):
+            demand = getattr(args, name)
+            if isinstance(demand, str):
+                columns.append(table.find(demand))
+                values = sites.numbers(columns[-1:], whole=True, blank=blank)[:, 0]
+                demand = np.minimum(values, np.iinfo(np.int32).max).astype(np.int64)
+                table.notes.append(f"{name.replace('_', ' ')} from {table.header[columns[-1]]!r}")
+            if demand is not None:
+                options[name] = demand
+        network = sites.network(args.distance, args.radius, args.weight)
+        columns += [table.find(name) for name in (args.radius, args.weight) if name is not None]
+
+    request = Request(sites, network, bands, options, columns)
+    request.report.append(row("read", "; ".join(table.notes)))
+    if sites.skipped:
+        request.report.append(
+            row("skipped", f"{len(sites.skipped):,} of {len(sites.lines):,} rows")
+        )
+    if kept is not None:
+        _pin(request, kept)
+    if args.weight is None and sites.weights is None and "weight" in map(fold, table.header):
+        request.report.append(row("weights", "all 1; to use the file's, give --weight weight"))
+    warn(table.warnings + sites.skip_report())
+    return request
+
+
+def _band_count(given: int | None, utilities: int, kept: Match | None) -> int:
+    if given and utilities and given != utilities:
+        raise ValueError(
+            f"--bands is {given} but --utility names {utilities}; name one column for each band"
+        )
+    return given or utilities or (1 if kept is None else kept.held.shape[1])
+
+
+def _pin(request: Request, kept: Match) -> None:
+    sites, edges = request.sites, request.network.edges
+    matched = kept.links >= 0
+    held = np.zeros((len(sites), kept.held.shape[1]), bool)
+    held[kept.links[matched]] = kept.held[matched]
+    for band in np.flatnonzero(held.any(axis=0))[::-1]:
+        if band >= request.bands:
+            raise ValueError(f"the kept plan uses band {band + 1}; plan at least that many bands")
+        for a, b in edges[held[edges[:, 0], band] & held[edges[:, 1], band]][:1]:
+            raise ValueError(
+                f"{sites.label(a)} and {sites.label(b)} conflict, and the kept plan gives both "
+                f"band {band + 1}; clear the band cells of one of them in that plan"
+            )
+        if "utility" in request.options:
+            for a in np.flatnonzero(held[:, band] & (request.options["utility"][:, band] <= 0))[:1]:
+                raise ValueError(
+                    f"the kept plan gives {sites.label(a)} band {band + 1}, where its utility is "
+                    "not positive; clear its band cells in that plan"
+                )
+    for a in np.flatnonzero(held.sum(axis=1) > request.options.get("max_bands", np.inf))[:1]:
+        raise ValueError(
+            f"the kept plan gives {sites.label(a)} more bands than --max-bands allows; raise that, "
+            "or clear its band cells in that plan"
+        )
+    request.options["pinned"] = kept.pins()
+    free = len(sites) - matched.sum()
+    request.report.append(row("kept", f"{matched.sum():,} links as they were; {free:,} are new"))
+    for rows, what in (
+        (np.flatnonzero(~matched), "match no site and are left out"),
+        (kept.moved, "match by id, but their site has moved"),
+    ):
+        if len(rows):
+            names = ", ".join(map(kept.old.label, rows[:_NAMED])) + ", ..." * (len(rows) > _NAMED)
+            sites.table.warnings.append(
+                f"rows of the kept plan that {what}: {len(rows):,}: {names}"
+            )

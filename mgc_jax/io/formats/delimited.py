@@ -1,0 +1,136 @@
+"""CSV and its kin: reads any separator and code page, and writes UTF-8 with commas."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from mgc_jax.io.columns.header import SAMPLE_ROWS, Header, find_header
+from mgc_jax.io.columns.names import band_number
+from mgc_jax.io.source import guess_warnings, open_text
+from mgc_jax.io.table import Row, Table, text_of
+
+_SEPARATORS = "\t;|, "  # where several fit, the one least often found in text wins
+_FORMULA = re.compile(r"'*[\t\r\n ]*[=+\-@]")
+_AMOUNT = r"[\d.,°'\"′″ ]*(?:[eE][-+]?\d+)?"
+_SIGNED = re.compile(rf"\s*[-+]{_AMOUNT}(?:(?:(?<=,)|(?<=, ))[-+]{_AMOUNT})?\s*")
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    encoding: str
+    separator: str
+    spaced: bool  # a space follows each separator
+    hinted: bool  # the first line is Excel's `sep=;`
+
+
+def read(data: bytes, encodings: list[str]) -> Table:
+    """The table in delimited text, in the first encoding under which it names coordinates."""
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
+    guesses = (_sniff(data, encoding) for encoding in encodings)
+    first = next(guesses)
+    dialect, header = first if first[1].sure else next((g for g in guesses if g[1].sure), first)
+    is_plan = any(map(band_number, header.names))
+
+    def rows() -> Iterator[Row]:
+        body = islice(_records(data, dialect), header.skip, None)
+        return ((line, _unguarded(cells)) for line, cells in body) if is_plan else body
+
+    titles = _unguarded(header.names) if is_plan else header.names
+    table = Table(titles, rows, separator=dialect.separator, headless=header.made_up)
+    table.notes += header.notes(_records(data, dialect), table.unit)
+    table.warnings += guess_warnings(encodings, dialect.encoding)
+    return table
+
+
+def _sniff(data: bytes, encoding: str) -> tuple[_Dialect, Header]:
+    hint = re.fullmatch(r'"?sep=(.)"?\s*', open_text(data, encoding).readline(20), re.IGNORECASE)
+    ranked, errors = [], []
+    for separator in hint[1] if hint else _SEPARATORS:
+        dialect = _Dialect(encoding, separator, separator == " ", bool(hint))
+        try:
+            sample, header = _sample(data, dialect)
+            top = sample[max(header.skip - 1, 0)][1]
+            if len(top) > 1 and all(cell[:1] == " " for cell in top[1:] if cell):
+                dialect = _Dialect(encoding, separator, True, bool(hint))
+                sample, header = _sample(data, dialect)
+        except ValueError as error:
+            errors.append(error)
+            continue
+        width = len(header.names)
+        body = [len(cells) == width for _, cells in sample[header.skip :]]
+        even = sum(body) >= 0.8 * len(body)
+        if separator == " " and not header.sure and not (even and header.made_up):
+            continue  # words in a sentence are no columns
+        rank = (header.sure, width > 1 and even, width > 1, separator == ",")
+        ranked.append((rank[:3] if width > 1 else rank, dialect, header))
+        if header.sure and even and width > 1:
+            break
+    if not ranked:
+        raise errors[0] if errors else ValueError("no columns found; separate them with commas")
+    return max(ranked, key=lambda entry: entry[0])[1:]
+
+
+def _sample(data: bytes, dialect: _Dialect) -> tuple[list[Row], Header]:
+    """The first rows, up to any broken quote, which is reported when all rows are read."""
+    sample: list[Row] = []
+    try:
+        sample.extend(islice(_records(data, dialect), SAMPLE_ROWS))
+    except ValueError:
+        if not sample:
+            raise
+    return sample, find_header(sample)
+
+
+def _records(data: bytes, dialect: _Dialect) -> Iterator[Row]:
+    """Every row that is not blank, with the line that it starts on."""
+    latest = ""
+
+    def lines() -> Iterator[str]:
+        nonlocal latest
+        for line in open_text(data, dialect.encoding):
+            latest = line
+            yield line.strip() + "\n" if dialect.separator == " " else line
+
+    form: dict[str, Any] = {"delimiter": dialect.separator, "skipinitialspace": dialect.spaced}
+    reader = csv.reader(lines(), strict=True, **form)
+    while True:
+        start = reader.line_num + 1
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            # A stray quote is harmless within one line, but across lines it swallows rows.
+            if reader.line_num > start:
+                raise ValueError(
+                    f"a quote opens on line {start} and is not closed; close it or remove it"
+                ) from None
+            cells = next(csv.reader([latest.rstrip("\r\n")], **form))
+        if "".join(cells).strip(" \t\r\n\xa0\0\x1a") and not (dialect.hinted and start == 1):
+            yield start, cells
+
+
+def write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
+    """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_guarded, header))
+        writer.writerows(map(_guarded, cells) for cells in rows)
+
+
+def _guarded(cell: Any) -> str:
+    text = cell if type(cell) is str else text_of(cell)
+    return "'" + text if text[:1] in "=+-@'\t\r\n " and _is_formula(text) else text
+
+
+def _is_formula(text: str) -> bool:
+    """Whether text starts like a formula and is not a signed number, angle or pair of them."""
+    return bool(_FORMULA.match(text)) and not (len(text) < 100 and _SIGNED.fullmatch(text))
+
+
+def _unguarded(cells: list[str]) -> list[str]:
+    return [cell[1:] if cell[:1] == "'" and _is_formula(cell[1:]) else cell for cell in cells]

@@ -1,0 +1,198 @@
+"""Excel workbooks: reads the sheet that holds the sites, and writes a plan as one sheet."""
+
+import datetime
+import io
+import math
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from mgc_jax.io.columns.header import SAMPLE_ROWS, find_header
+from mgc_jax.io.columns.names import fold
+from mgc_jax.io.source import check_size
+from mgc_jax.io.table import Row, Table, is_blank, padded, text_of
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767
+_SHORT_NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,8})(?:\.[0-9]{0,14}[1-9])?")
+_FORMULA_END = re.compile(rb"</(?:\w+:)?f>")
+_DATE_FORMATS = {
+    datetime.datetime: "yyyy-mm-dd hh:mm:ss",
+    datetime.time: "hh:mm:ss",
+    datetime.timedelta: "[h]:mm:ss",
+}
+
+
+def read(data: bytes, sheet: str | None) -> Table:
+    """The named sheet, or else the only one that looks like a list of sites."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(sum(member.file_size for member in archive.infolist()))
+            formulas = _has_formulas(archive)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError):
+        raise ValueError("the workbook is damaged or cut short; save it again") from None
+    with warnings.catch_warnings(action="ignore"):  # about styles and other parts left unread
+        with closing(_open(data, values=True)) as book:
+            chosen = _choose(book.worksheets, sheet)
+            empty: set[tuple[int, int]] = set()
+            rows = list(_rows(chosen, empty))
+        if empty and formulas:
+            rows = _with_formulas(rows, data, chosen.title, empty)
+    header = find_header(rows[:SAMPLE_ROWS])
+    body = rows[header.skip :]
+    table = Table(header.names, lambda: iter(body), unit="row", headless=header.made_up)
+    if len(book.worksheets) > 1:
+        table.notes.append(f"sheet {chosen.title!r}")
+    table.notes += header.notes(rows, table.unit)
+    return table
+
+
+def _open(data: bytes, values: bool) -> Any:
+    """The workbook, in which a formula's cell holds either its stored value or its text."""
+    import openpyxl
+
+    try:
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+    except MemoryError:
+        raise
+    except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
+        raise ValueError(
+            "this zip file is no readable xlsx workbook; unpack it, or save it as xlsx or CSV"
+        ) from None
+
+
+def _has_formulas(archive: zipfile.ZipFile) -> bool:
+    """A quick look that spares most workbooks a second reading."""
+    sheets = (name for name in archive.namelist() if "worksheets/" in name)
+    return any(_FORMULA_END.search(archive.read(name)) for name in sheets)
+
+
+def _with_formulas(
+    rows: list[Row], data: bytes, title: str, empty: set[tuple[int, int]]
+) -> list[Row]:
+    """A formula that a program wrote and no spreadsheet has calculated is kept as its text."""
+    merged = dict(rows)
+    with closing(_open(data, values=False)) as book:
+        for number, typed in _rows(book[title], set()):
+            values = padded(merged.get(number, []), len(typed))
+            merged[number] = [
+                getattr(text, "text", text) if (number, i) in empty else value
+                for i, (text, value) in enumerate(zip(typed, values, strict=True))
+            ]
+    return sorted(merged.items())
+
+
+def _choose(sheets: list[Any], name: str | None) -> Any:
+    if name is not None:
+        fitting = [sheet for sheet in sheets if fold(sheet.title) == fold(name)]
+    else:
+        shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        samples = [(sheet, list(islice(_rows(sheet, set()), SAMPLE_ROWS))) for sheet in shown]
+        samples = [(sheet, rows) for sheet, rows in samples if rows]
+        fitting = (
+            [sheet for sheet, rows in samples if find_header(rows).sure]
+            or [sheet for sheet, rows in samples if any(len(cells) > 1 for _, cells in rows)]
+            or [sheet for sheet, _ in samples]
+            or sheets[:1]
+        )
+    if len(fitting) != 1:
+        cause = "several sheets may hold the sites" if fitting else f"no sheet is named {name!r}"
+        titles = ", ".join(repr(sheet.title) for sheet in fitting or sheets)
+        raise ValueError(f"{cause}; give --sheet with one of {titles}")
+    return fitting[0]
+
+
+def _rows(sheet: Any, empty: set[tuple[int, int]]) -> Iterator[Row]:
+    """The rows that are not blank. `empty` gains each cell that is stored with no value."""
+    from openpyxl.utils.escape import unescape
+
+    def value(cell: Any) -> Any:
+        typed = cell.value
+        if typed is None and cell.data_type == "n" and hasattr(cell, "row"):
+            empty.add((cell.row, cell.column - 1))
+        if isinstance(typed, str):
+            return unescape(typed)
+        if type(typed) is int and typed >= 0 and re.fullmatch("00+", cell.number_format):
+            return str(typed).zfill(len(cell.number_format))  # 7 shown as 007
+        return typed
+
+    sheet.reset_dimensions()  # some programs state a size that cuts rows off
+    try:
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            cells = [value(cell) for cell in row]
+            while cells and cells[-1] is None:
+                cells.pop()
+            if not is_blank(cells):
+                yield number, cells
+    except MemoryError:
+        raise
+    except Exception:  # as above
+        raise ValueError(f"sheet {sheet.title!r} is damaged; save the workbook again") from None
+
+
+def check_fits(table: Table, bands: int) -> None:
+    """Refuse a plan that one sheet cannot hold."""
+    for count, (line, cells) in enumerate(table.rows(), 2):
+        if count > _MOST_ROWS or max(len(cells), len(table.header)) + bands > _MOST_COLUMNS:
+            cause = f"a sheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns at most"
+        elif any(len(text_of(cell)) > _MOST_LETTERS for cell in cells):
+            cause = f"{table.unit} {line} has a cell of over {_MOST_LETTERS:,} characters"
+        else:
+            continue
+        raise ValueError(f"the plan does not fit in xlsx: {cause}; write it as .csv")
+
+
+class _Exact(float):
+    """Keeps the 17th digit, which XlsxWriter's own format would drop."""
+
+    def __format__(self, spec: str) -> str:
+        return repr(float(self))
+
+
+def write(path: Path, header: list[str], rows: Iterable[list[Any]], from_text: bool) -> None:
+    """Write one sheet. With `from_text`, text becomes a number where it would look the same."""
+    from xlsxwriter import Workbook
+
+    packed = io.BytesIO()
+    with Workbook(packed, {"constant_memory": True, "use_zip64": True}) as book:
+        sheet = book.add_worksheet("plan")
+        sheet.freeze_panes(1, 0)
+        dates = {kind: book.add_format({"num_format": f}) for kind, f in _DATE_FORMATS.items()}
+        day, whole = (book.add_format({"num_format": f}) for f in ("yyyy-mm-dd", "0"))
+
+        def write_text(r: int, c: int, text: str) -> None:
+            if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter takes it for markup
+                sheet.write_rich_string(r, c, text[:1], text[1:2], text[2:])
+            elif text:
+                sheet.write_string(r, c, text)
+
+        for c, name in enumerate(header):
+            write_text(0, c, name)
+        for r, cells in enumerate(rows, 1):
+            for c, cell in enumerate(cells):
+                if from_text and isinstance(cell, str):
+                    cell = _number_or_text(cell)
+                if isinstance(cell, bool):
+                    sheet.write_boolean(r, c, cell)
+                elif isinstance(cell, int) and abs(cell) < 10**15:
+                    sheet.write_number(r, c, cell, whole if abs(cell) >= 10**9 else None)
+                elif isinstance(cell, float) and math.isfinite(cell):
+                    sheet.write_number(r, c, _Exact(cell))
+                elif type(cell) in dates:
+                    midnight = isinstance(cell, datetime.datetime) and " " not in text_of(cell)
+                    sheet.write_datetime(r, c, cell, day if midnight else dates[type(cell)])
+                else:
+                    write_text(r, c, text_of(cell).encode(errors="backslashreplace").decode())
+    path.write_bytes(packed.getbuffer())
+
+
+def _number_or_text(text: str) -> int | float | str:
+    if len(text) > 16 or not _SHORT_NUMBER.fullmatch(text):
+        return text
+    number = float(text) if "." in text else int(text)
+    return number if repr(number) == text else text

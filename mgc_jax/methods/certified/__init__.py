@@ -1,0 +1,1 @@
+"""`certified` for bands that stand alone: a search for the best plan and its proof."""

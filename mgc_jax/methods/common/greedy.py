@@ -1,0 +1,61 @@
+"""A first plan from NumPy alone: it needs no compilation, so even the shortest run has one."""
+
+import numpy as np
+
+from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.model.problem import Assignment, Problem
+
+
+def first_plan(problem: Problem) -> Outcome:
+    """Greedy, band by band, with the bound of giving every link all that is open to it."""
+    links, bands = problem.open.shape
+    edges, weights = problem.network.edges, problem.importance
+    ease = (1 + np.random.default_rng(0).random(links) / 64) / (
+        1 + np.bincount(edges.ravel(), minlength=links)
+    )
+    first, kind = problem.distinct if not problem.couplings else (np.arange(bands),) * 2
+    chosen, count = np.zeros((links, len(first)), bool), np.zeros(links, np.int64)
+    for i, band in enumerate(first):
+        free = problem.open[:, band] & (count < problem.most)
+        merit = weights * ease * problem.utility[:, band]
+        if problem.objective == "fair":
+            merit /= (1 + 4 * count) ** 2
+        for wanted in (free & (count < problem.least), free):
+            add_greedily(edges, merit, wanted, chosen[:, i])
+        count += chosen[:, i]
+    return Outcome(chosen[:, kind], plain_bound(problem))
+
+
+def plain_bound(problem: Problem) -> float:
+    """The bound that ignores every conflict."""
+    pins = problem.pinned if problem.objective == "fair" else False
+    return problem.value(wishes(problem) | pins)
+
+
+def wishes(problem: Problem) -> Assignment:
+    """What each link would hold if it had no conflict: its best bands, up to its maximum."""
+    if (problem.open.sum(axis=1) <= problem.most).all():
+        return problem.open
+    order = np.argsort(np.where(problem.open, -problem.utility, 0), axis=1, kind="stable")
+    best = np.zeros_like(problem.open)
+    np.put_along_axis(best, order, np.arange(order.shape[1]) < problem.most[:, None], axis=1)
+    return best & problem.open
+
+
+def add_greedily(
+    edges: np.ndarray, merit: np.ndarray, wanted: np.ndarray, chosen: np.ndarray
+) -> None:
+    """In rounds, choose every wanted link that has more merit than its free neighbours."""
+    free = wanted & ~chosen
+    i, j = edges.T
+    rounds = 0
+    while free.any():
+        if (rounds := rounds + 1) == 32:  # merits fall along a chain, which would take long
+            merit = np.random.default_rng(0).random(len(merit))
+        free[i[chosen[j]]] = free[j[chosen[i]]] = False
+        both = free[i] & free[j]
+        i, j = i[both], j[both]
+        added = free.copy()
+        added[np.where(merit[i] < merit[j], i, j)] = False
+        chosen |= added
+        free &= ~added

@@ -1,0 +1,1 @@
+"""`paper`, `exact` and `fast`: each is one fixed device program, built on the host."""

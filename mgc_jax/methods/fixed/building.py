@@ -1,0 +1,117 @@
+"""Build the device program of `paper`, `exact` or `fast` from a network's conflicts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from mgc_jax.floors.divisions import Builder, conflicts, sample, untangled
+from mgc_jax.floors.matrix import MatrixGraph, cut, touching
+from mgc_jax.floors.padding import stack
+from mgc_jax.floors.states import STATE_BUDGET
+from mgc_jax.kernels.bands import Program
+from mgc_jax.kernels.paper import Paper
+from mgc_jax.kernels.sweeps import Fast
+from mgc_jax.model.graph import Graph
+from mgc_jax.model.options import Options
+from mgc_jax.network import Network
+
+FLOOR_HEIGHT = 5  # the paper's choice
+EXACT_BUDGET = 1 << 18  # states at one link of a floor that has to be exact
+_ROUNDS = 3  # of `fast`, two sweeps each; that leaves under 0.1% on the paper's bed
+
+
+class Built(NamedTuple):
+    """A program, and what its floors prove.
+
+    Attributes:
+        cover: in how many divisions each row is part of a floor; 0 for sweeps.
+        whole: whether the floors hold every link and conflict, as Theorem 2 assumes.
+    """
+
+    program: Program
+    cover: int
+    whole: bool
+
+
+def build(network: Network, graph: Graph, options: Options) -> Built:
+    """The tensors of `options.method`, as NumPy arrays. They depend on the conflicts alone."""
+    if options.method == "exact":
+        return _exact(network, graph, options)
+    if options.method == "fast":
+        matrix = cut(network, graph, options.cell_side, tight=True)
+        rng = np.random.default_rng(options.seed)
+        return Built(sweeps(graph, matrix.cells, options, rng), 0, False)
+    matrix = cut(network, graph, options.cell_side)
+    built = _paper(matrix, graph, options)
+    if not built.whole and options.cell_side is None:
+        # A few long conflicts may have made the cells too large. The validity check can have them.
+        tight = cut(network, graph, None, tight=True)
+        if len(tight.long_edges):
+            return _paper(tight, graph, options)
+    return built
+
+
+def _paper(matrix: MatrixGraph, graph: Graph, options: Options) -> Built:
+    height = options.floor_height or FLOOR_HEIGHT
+    row, column = matrix.cells.T
+    near = graph.where(touching(graph, matrix.cells)) if len(matrix.long_edges) else graph
+    if len(np.unique(row % height)) < height:  # some division has no marginal link, and is exact
+        marginal = [np.zeros(graph.links, bool)]
+    else:
+        marginal = [row % height == t for t in range(height)]
+    budget = options.state_budget or (STATE_BUDGET if len(marginal) > 1 else EXACT_BUDGET)
+    builder = Builder(near, options.engine, budget, min(1, 2.5 / len(marginal)))
+    floors: Any = stack([builder.floors(~rows, column) for rows in marginal])
+    left_out: Any = ~np.array(marginal) & ~floors.active
+    whole = not left_out.any() and near is graph
+    margins = None
+    if len(marginal) > 1:
+        margins = stack([builder.sweep(rows, column) for rows in marginal])
+        whole = whole and np.array_equal(margins.floors.active, marginal)
+    program = Paper(floors, left_out, margins, None if whole else conflicts(graph))
+    return Built(program, max(len(marginal) - 1, 1), whole)
+
+
+def _exact(network: Network, graph: Graph, options: Options) -> Built:
+    column = np.zeros(graph.links, np.int64)
+    if options.engine == "cells":
+        matrix = cut(network, graph, options.cell_side)
+        if len(matrix.long_edges):
+            raise ValueError("cell_side is too small to hold every conflict; leave it out")
+        column = matrix.cells[:, int(matrix.shape[1] >= matrix.shape[0])]
+    builder = Builder(graph, options.engine, options.state_budget or EXACT_BUDGET, share=2)
+    floors: Any = stack([builder.floors(np.ones(graph.links, bool), column, thin=False)])
+    if not floors.active.all():
+        raise too_wide(builder.budget)
+    return Built(Paper(floors, ~floors.active, None, None), 1, True)
+
+
+def too_wide(budget: int) -> ValueError:
+    return ValueError(
+        f"method 'exact' would pass its state budget ({budget:,} at one link, and a cap in all) "
+        "on this network; use the method certified, which proves how near optimal its plan is"
+    )
+
+
+def sweeps(
+    graph: Graph,
+    cells: Int[np.ndarray, "links 2"],
+    options: Options,
+    rng: np.random.Generator,
+    keep: Any = False,
+) -> Fast:
+    """Sweeps along x and y in turn, with shifting marginal rows. Crowds are sampled, bar `keep`."""
+    height = options.floor_height or FLOOR_HEIGHT
+    builder = Builder(graph, options.engine, options.state_budget or STATE_BUDGET, 1 / _ROUNDS)
+    long_edges = graph.where(~touching(graph, cells)).edges
+    shifts = [(i * (height // 2) - 1) % height for i in range(_ROUNDS)]
+    axes = []
+    for row, column in (cells.T, cells.T[::-1]):
+        seen = [(row % height != t) & sample(graph, rng, keep) for t in shifts]
+        actives = [untangled(links, long_edges, rng) for links in seen]
+        axes.append(stack([builder.sweep(active, column) for active in actives]))
+    tie_break: Any = rng.integers(32, size=(_ROUNDS, 2, graph.links), dtype=np.uint8)
+    seen_share = sum(axis.floors.active.sum() for axis in axes) / max(tie_break.size, 1)
+    thinned = bool(seen_share < 0.9 * (1 - 1 / height)) and graph.links > 100
+    return Fast(axes[0], axes[1], tie_break, conflicts(graph), thinned)

@@ -1,0 +1,1 @@
+"""Bands that are tied together by the fair objective, minimums or maximums."""

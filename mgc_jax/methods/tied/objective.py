@@ -1,0 +1,81 @@
+"""An objective that ties the bands together, as a sum of one term for each link."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mgc_jax.floors.padding import pad_links
+from mgc_jax.kernels.annealing import Wants
+from mgc_jax.methods.common.greedy import wishes
+from mgc_jax.model.graph import sums
+from mgc_jax.model.problem import FAIR_FLOOR, Assignment, Problem
+
+
+class Objective:
+    """A link's term is what its open bands add to the objective, or if fair to its logarithm.
+
+    Attributes:
+        graph: the conflicts between links that have an open band.
+        part: each link's connected component in it.
+        least: the minimum of bands, less the pinned ones.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.fair = problem, problem.objective == "fair"
+        self.graph = problem.graph.among(np.asarray(problem.open.any(axis=1)))
+        self.part = self.graph.components()
+        self.least = np.maximum(problem.least - problem.pinned.sum(axis=1), 0)
+
+    def of(self, chosen: Assignment, links: Any = slice(None)) -> Float[np.ndarray, " links"]:
+        """The terms of `links`, which hold `chosen`."""
+        problem, held = self.problem, np.where(chosen, self.problem.utility[links], 0)
+        if not self.fair:
+            return (problem.network.weights[links, None] * held).sum(axis=1)
+        share = (held / held.shape[1]).sum(axis=1)
+        return problem.importance[links] * (np.log(FAIR_FLOOR + share) - np.log(FAIR_FLOOR))
+
+    def merits(self, chosen: Assignment) -> Float[np.ndarray, "links 3"]:
+        """Plans rank by fewer links short, then by fewer bands missing, then by value."""
+        missing = np.maximum(self.least - chosen.sum(axis=1), 0)
+        return np.stack([-np.sign(missing), -missing, self.of(chosen)], axis=1)
+
+    def from_total(self, total: float) -> float:
+        """What an `Outcome` calls the sum of the terms."""
+        if not self.fair:
+            return total
+        with np.errstate(over="ignore"):
+            return float(np.exp(total + self._base))
+
+    @cached_property
+    def _base(self) -> float:
+        problem = self.problem
+        return problem.importance @ np.log(FAIR_FLOOR + problem.share(problem.pinned))
+
+    @cached_property
+    def ideal(self) -> Float[np.ndarray, " parts"]:
+        """For each component, the bound that ignores its conflicts."""
+        return sums(self.part, self.of(wishes(self.problem)))
+
+    def wants(
+        self, links: Int[np.ndarray, " some"], padded: int, *, minimums: bool = True
+    ) -> tuple[Wants, float]:
+        """The terms of `links` for the device, in a unit that keeps gains under 1, and the unit."""
+        problem = self.problem
+        utility = np.where(problem.open[links], problem.utility[links], 0)
+        bands, top = utility.shape[1], utility.max(axis=1)
+        scale = self.of(utility.argmax(axis=1)[:, None] == np.arange(bands), links)
+        unit = float(scale.max()) or 1.0
+        weight = (problem.importance[links] if self.fair else scale) / unit
+        floor = np.exp(np.clip(np.log(FAIR_FLOOR * bands) - np.log(top), -600, 600))
+        arrays: list[Any] = [
+            pad_links(weight, padded),
+            pad_links(np.maximum(utility / top[:, None], 1e-300) * (utility > 0), padded).T,
+            np.r_[floor, np.ones(padded - len(links))] if self.fair else None,
+            pad_links(np.minimum(self.least[links], bands + 1) * minimums, padded).astype(np.int32),
+            pad_links(problem.most[links], padded).astype(np.int32),
+            pad_links(scale / unit, padded),
+            "max_bands" in problem.couplings,
+        ]
+        return Wants(*arrays), unit

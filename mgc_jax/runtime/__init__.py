@@ -1,0 +1,1 @@
+"""How work runs: threads, deadlines, processes, and compiled code on disk."""

@@ -1,0 +1,67 @@
+"""What was written against a release, or stored with one, keeps working."""
+
+import json
+import pickle
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mgc_jax as mgc
+from tests.oracles import conflict_free
+from tests.surface import surface
+
+STORED = Path(__file__).parent / "stored"
+RELEASES = [json.loads(path.read_text()) for path in sorted(STORED.glob("surface-*.json"))]
+
+
+def accepts(new, old):
+    """Whether every call that fits the parameters `old` means the same under `new`."""
+    positional = [p for p in old if p[1] != "KEYWORD_ONLY"]
+    added = [p for p in new if p not in old]
+    kept = new[: len(positional)] == positional and all(p in new for p in old)
+    return kept and all(default is not None for _, _, default in added)
+
+
+def test_a_break_is_seen():
+    a, b = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
+    assert accepts([a, b, ["c", "KEYWORD_ONLY", "2"]], [a, b])
+    for new in ([a], [b, a], [a, [*b[:2], "2"]], [a, b, ["c", "KEYWORD_ONLY", None]]):
+        assert not accepts(new, [a, b])
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_keep_their_modules_and_signatures(release):
+    now = surface()["names"]
+    for name, old in release["names"].items():
+        home = import_module(old["module"])
+        assert getattr(home, name.rpartition(".")[2]) is attrgetter(name)(mgc)
+        assert accepts(now[name]["parameters"], old["parameters"]), name
+        assert set(old.get("attributes", ())) <= set(now[name].get("attributes", ())), name
+        for method, parameters in old.get("methods", {}).items():
+            assert accepts(now[name]["methods"][method], parameters), (name, method)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_keep_their_flags(release):
+    now = surface()["flags"]
+    for command, old in release["flags"].items():
+        for flag, (values, choices, required) in old.items():
+            new_values, new_choices, new_required = now[command][flag]
+            assert (new_values, new_required or required) == (values, required), (command, flag)
+            assert not new_choices or (choices and set(choices) <= set(new_choices)), flag
+        assert not [flag for flag, new in now[command].items() if new[2] and flag not in old]
+
+
+def test_pickles_open():
+    old = pickle.loads((STORED / "objects-0.1.pickle").read_bytes())
+    plan, network = old["plan"], old["plan"].network
+    assert mgc.allocate(network, utility=old["utility"]).value == pytest.approx(plan.value)
+    assert "proven optimal" in plan.summary()
+    assert np.array_equal(old["matrix"].cells, mgc.matrix_graph(network).cells)
+    assert old["progress"].gap == 0.5
+    assert conflict_free(network, old["schedule"].assignment)
+    for solver, assignment in old["solvers"]:
+        assert np.array_equal(solver(old["utility"]), assignment)

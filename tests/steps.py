@@ -1,0 +1,34 @@
+"""Count the loop steps that a function would run one after another on a GPU."""
+
+from unittest import mock
+
+import jax
+from jax.extend.core import jaxprs_in_params
+
+OPEN_ENDED = 20  # the rounds that a loop of no fixed length is charged
+
+
+def on_a_gpu():
+    """Within the block, tensors are laid out and functions traced as they are for a GPU."""
+    jax.devices()
+    return mock.patch.object(jax, "default_backend", lambda: "gpu")
+
+
+def steps_in_a_row(function, *arguments):
+    return _count(jax.make_jaxpr(function)(*arguments).jaxpr)
+
+
+def _count(jaxpr):
+    return sum(map(_count_equation, jaxpr.eqns))
+
+
+def _count_equation(equation):
+    bodies = [_count(body) for body in jaxprs_in_params(equation.params)]
+    if choices := equation.params.get("branches_platforms"):
+        return bodies[[names is None or "cuda" in names for names in choices].index(True)]
+    deepest = max(bodies, default=0)
+    if equation.primitive.name == "scan":
+        return equation.params["length"] * max(deepest, 1)
+    if equation.primitive.name == "while":
+        return OPEN_ENDED * max(deepest, 1)
+    return deepest

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from mgc_jax.model import checks, geometry, limits
+from mgc_jax.model import adjacency, checks, geometry, limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +96,22 @@ class Network:
         edges = _distinct(n, _checked_edges(n, edges))
         limits.enforce("MGC_MAX_CONFLICTS", len(edges), "conflicts")
         return cls(edges, positions, weights, ids)
+
+    @classmethod
+    def from_adjacency(
+        cls,
+        matrix: Any,
+        *,
+        positions: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        ids: Any = None,
+    ) -> "Network":
+        """Links i and j conflict where entry [i, j] or [j, i] of a square matrix is not zero.
+
+        The matrix is dense or scipy sparse. Its diagonal is passed over.
+        """
+        n, edges = adjacency.edges(matrix)
+        return cls.from_edges(n, edges, positions=positions, weights=weights, ids=ids)
 
     @classmethod
     def from_networkx(cls, graph: Any, weight: str | None = "weight") -> "Network":

@@ -4,6 +4,7 @@ import pyproj
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import mgc_jax as mgc
 from mgc_jax import Network
@@ -97,3 +98,34 @@ def test_too_many_conflicts_are_refused_until_the_limit_is_raised(monkeypatch):
         Network.from_positions(np.zeros((20, 2)), 1)
     monkeypatch.setenv("MGC_MAX_CONFLICTS", "190")
     assert len(Network.from_positions(np.zeros((20, 2)), 1).edges) == 190
+
+
+@pytest.mark.parametrize(
+    "form", [np.asarray, np.ndarray.tolist, sparse.coo_array, sparse.csc_matrix, lambda m: m != 0]
+)
+def test_an_adjacency_matrix_marks_a_conflict_from_either_end(form):
+    matrix = np.array([[7, 0.5, 0, 0], [0.5, 0, 0, 0], [0, -2, 0, 0], [0, 0, 0, 1]])
+    network = Network.from_adjacency(form(matrix), weights=[1, 2, 3, 4], ids="abcd")
+    assert network.edges.tolist() == [[0, 1], [1, 2]]
+    assert (network.weights[3], network.ids[3]) == (4, "d")
+
+
+def test_a_stored_zero_is_no_conflict_and_the_matrix_is_left_alone():
+    matrix = sparse.coo_array(([0, 1, -1, 3], ([0, 1, 1, 2], [1, 2, 2, 0])), shape=(3, 3))
+    assert Network.from_adjacency(matrix).edges.tolist() == [[0, 2]]
+    assert matrix.data.tolist() == [0, 1, -1, 3]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        (np.zeros((3, 2)), "use from_edges"),
+        ([[0, np.nan], [1, 0]], "finite"),
+        (sparse.coo_array([[0, np.inf], [1, 0]]), "finite"),
+        ([[0, 1j], [1, 0]], "complex"),
+        (sparse.coo_array((10**9, 10**9)), "MGC_MAX_LINKS"),
+    ],
+)
+def test_a_bad_adjacency_matrix_is_refused(matrix, cause):
+    with pytest.raises(ValueError, match=cause):
+        Network.from_adjacency(matrix)

@@ -35,7 +35,7 @@ def edges(matrix: Any) -> tuple[int, Int[np.ndarray, "entries 2"]]:
         matrix.sum_duplicates()
         checks.numbers("matrix.data", matrix.data)
     entries = np.count_nonzero(matrix.data if is_sparse else matrix)
-    marked = entries - np.count_nonzero(matrix.diagonal())
+    marked = int(entries - np.count_nonzero(matrix.diagonal()))
     limits.enforce("MGC_MAX_CONFLICTS", marked // 2, "or more conflicts", _CAUSE)
     rows, columns = matrix.nonzero()
     return links, np.column_stack([rows, columns])[rows != columns]

@@ -158,5 +158,6 @@ def _add_reading(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add("--decimal", choices=tuple(DECIMALS), help="the decimal mark in numbers like 1,234")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--layer", metavar="NAME", help="the layer, zipped file, JSON list or matrix")
     add("--format", choices=FORMATS, help="the kind of text file")
     return add

@@ -24,6 +24,7 @@ def read_network(
     encoding: str | None = None,
     sheet: str | None = None,
     format: str | None = None,
+    layer: str | None = None,
     strict: bool = False,
 ) -> "Network":
     """Read a site list (CSV, xlsx, GeoJSON) or a conflict graph (METIS, DIMACS, edge list).
@@ -45,6 +46,7 @@ def read_network(
         encoding: The text's encoding, such as "cp1250".
         sheet: The workbook's sheet.
         format: "table", "metis", "dimacs" or "edges".
+        layer: The layer, zipped file, JSON list or matrix, where the file has several.
         strict: Make a row with no usable position an error.
 
     Raises:
@@ -55,7 +57,7 @@ def read_network(
 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's name, not a {type(path).__name__}")
-    options = Options(id, position, axes, decimal, encoding, sheet, format)
+    options = Options(id, position, axes, decimal, encoding, sheet, format, layer)
     sites = read_sites(Path(path), options, has_reach=distance is not None or radius is not None)
     with about(Path(path)):
         if strict:

@@ -29,6 +29,7 @@ class Sites:
     positions: np.ndarray | None = None  # [links, 2] longitude and latitude, or x and y
     geographic: bool = False
     edges: np.ndarray | None = None
+    matrix: Any = None  # of a matrix file: its values, dense or scipy sparse
     weights: np.ndarray | None = None
     skipped: dict[int, str] = field(default_factory=dict)  # the reason for each line left out
     decimal: str | None = None  # the decimal mark that the user gave
@@ -148,14 +149,23 @@ class Sites:
         return build(self.positions, distance, radii=radii, weights=weights, ids=self.ids)
 
 
-def graph_sites(kind: str, ids: np.ndarray, edges: np.ndarray, weights: np.ndarray | None) -> Sites:
-    """A graph as a table of its vertices: their ids, and their weights where it has them."""
-    columns = [ids] if weights is None else [ids, weights]
+def graph_sites(
+    kind: str,
+    ids: np.ndarray,
+    edges: np.ndarray,
+    weights: np.ndarray | None,
+    vectors: dict[str, np.ndarray] | None = None,
+) -> Sites:
+    """A graph as a table of its vertices: their ids, any weights, and any other `vectors`."""
+    columns = {"id": ids} if weights is None else {"id": ids, "weight": weights}
+    for name, vector in (vectors or {}).items():
+        columns[f"input_{name}" if names.fold(name) in columns else name] = vector
 
     def rows() -> Any:
-        return enumerate(map(list, zip(*(column.tolist() for column in columns), strict=True)), 1)
+        cells = (column.tolist() for column in columns.values())
+        return enumerate(map(list, zip(*cells, strict=True)), 1)
 
     note = kind if weights is None else f"{kind} with weights"
-    table = Table(["id", "weight"][: len(columns)], rows, unit="vertex", notes=[note])
+    table = Table(list(columns), rows, unit="vertex", notes=[note])
     order = np.arange(len(ids))
     return Sites(table, order + 1, order, ids, id_column=0, edges=edges, weights=weights)

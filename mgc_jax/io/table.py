@@ -33,6 +33,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     format: str | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

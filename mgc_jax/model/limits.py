@@ -11,6 +11,10 @@ DEFAULTS = {
 }
 
 
+class LimitError(ValueError):
+    """An input passes one of the caps."""
+
+
 def limit(name: str) -> int:
     """The cap in force: the environment variable `name`, or its default."""
     text = os.environ.get(name, "").strip()
@@ -29,7 +33,7 @@ def enforce(name: str, count: float, what: str, cause: str = "") -> None:
     """Refuse `count` of `what` if that passes the cap `name`, naming the likely `cause`."""
     if count > (cap := limit(name)):
         hint = f" {cause}" if cause else ""
-        raise ValueError(
+        raise LimitError(
             f"{count:,.0f} {what} pass the limit of {cap:,}.{hint} "
             f"To go further, set the environment variable {name} higher."
         )

@@ -10,7 +10,7 @@ from typing import Any
 
 from mgc_jax.io.columns.header import SAMPLE_ROWS, Header, find_header
 from mgc_jax.io.columns.names import band_number
-from mgc_jax.io.source import guess_warnings, open_text
+from mgc_jax.io.encoding import guess_warnings, open_text
 from mgc_jax.io.table import Row, Table, text_of
 
 _SEPARATORS = "\t;|, "  # where several fit, the one least often found in text wins

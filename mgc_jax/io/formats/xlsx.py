@@ -6,7 +6,6 @@ import math
 import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import islice
@@ -15,12 +14,19 @@ from typing import Any
 
 from mgc_jax.io.columns.header import SAMPLE_ROWS, find_header
 from mgc_jax.io.columns.names import fold
-from mgc_jax.io.source import check_size
 from mgc_jax.io.table import Row, Table, is_blank, padded, text_of
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767
 _SHORT_NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,8})(?:\.[0-9]{0,14}[1-9])?")
 _FORMULA_END = re.compile(rb"</(?:\w+:)?f>")
+# Only what XML cannot hold is escaped, and the underscore that starts a text like these. Some
+# programs escape nothing, so any other text of this form, such as _x0041_, was typed.
+_ESCAPE = re.compile(r"_x((?i:00[01][0-9A-F]|005F|FFF[EF]))_")
+_STRICT_NAMESPACES = {
+    b'"http://purl.oclc.org/ooxml/%s/%s' % pair: b'"http://schemas.openxmlformats.org/%s/2006/%s'
+    % pair
+    for pair in ((b"spreadsheetml", b"main"), (b"officeDocument", b"relationships"))
+}
 _DATE_FORMATS = {
     datetime.datetime: "yyyy-mm-dd hh:mm:ss",
     datetime.time: "hh:mm:ss",
@@ -28,14 +34,16 @@ _DATE_FORMATS = {
 }
 
 
-def read(data: bytes, sheet: str | None) -> Table:
+def is_workbook(files: dict[str, bytes]) -> bool:
+    """Whether these are the parts of an Office document, and no files that someone zipped."""
+    return "[Content_Types].xml" in files
+
+
+def read(files: dict[str, bytes], sheet: str | None) -> Table:
     """The named sheet, or else the only one that looks like a list of sites."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_size(sum(member.file_size for member in archive.infolist()))
-            formulas = _has_formulas(archive)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError):
-        raise ValueError("the workbook is damaged or cut short; save it again") from None
+    data = _for_openpyxl(files)
+    # A quick look that spares most workbooks a second reading.
+    formulas = any(_FORMULA_END.search(files[name]) for name in files if "worksheets/" in name)
     with warnings.catch_warnings(action="ignore"):  # about styles and other parts left unread
         with closing(_open(data, values=True)) as book:
             chosen = _choose(book.worksheets, sheet)
@@ -62,14 +70,22 @@ def _open(data: bytes, values: bool) -> Any:
         raise
     except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
         raise ValueError(
-            "this zip file is no readable xlsx workbook; unpack it, or save it as xlsx or CSV"
+            "this Office document is no readable xlsx workbook; save it as xlsx or CSV"
         ) from None
 
 
-def _has_formulas(archive: zipfile.ZipFile) -> bool:
-    """A quick look that spares most workbooks a second reading."""
-    sheets = (name for name in archive.namelist() if "worksheets/" in name)
-    return any(_FORMULA_END.search(archive.read(name)) for name in sheets)
+def _for_openpyxl(files: dict[str, bytes]) -> bytes:
+    """The workbook packed again, without the two things that openpyxl misreads."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, part in files.items():
+            for strict, usual in _STRICT_NAMESPACES.items():
+                part = part.replace(strict, usual)
+            if name.lower().endswith("sharedstrings.xml"):
+                # openpyxl deletes each x005F_ there, and so leaves the one that was written.
+                part = part.replace(b"x005F_", b"x005Fx005F__")
+            archive.writestr(zipfile.ZipInfo(name), part)
+    return packed.getvalue()
 
 
 def _with_formulas(
@@ -109,14 +125,13 @@ def _choose(sheets: list[Any], name: str | None) -> Any:
 
 def _rows(sheet: Any, empty: set[tuple[int, int]]) -> Iterator[Row]:
     """The rows that are not blank. `empty` gains each cell that is stored with no value."""
-    from openpyxl.utils.escape import unescape
 
     def value(cell: Any) -> Any:
         typed = cell.value
         if typed is None and cell.data_type == "n" and hasattr(cell, "row"):
             empty.add((cell.row, cell.column - 1))
         if isinstance(typed, str):
-            return unescape(typed)
+            return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), typed)
         if type(typed) is int and typed >= 0 and re.fullmatch("00+", cell.number_format):
             return str(typed).zfill(len(cell.number_format))  # 7 shown as 007
         return typed

@@ -75,7 +75,8 @@ def descend(
         buy = jax.grad(surplus, (0, 1), has_aux=True)
         (bought, tilt), kept = buy(whole.astype(float) * grain, touch)
         income = (paid.astype(float) * repeats).sum(axis=1) * grain
-        rounding = 1e-13 * (jnp.abs(kept) + income)
+        # The sum over a component runs link by link, and each link may round it once.
+        rounding = (1e-13 + len(kept) * 2.0**-53) * (jnp.abs(kept) + income)
         bound = jnp.minimum(market.bound, clusters.by_part(kept + income + rounding))
 
         excess = sold + (bought / repeats).astype(jnp.float32)

@@ -110,7 +110,7 @@ class Problem:
         if self.objective == "reuse":
             held = np.where(assignment, self.utility, 0)
             return float((self.network.weights[:, None] * held).sum())
-        mean = self.importance @ np.log(FAIR_FLOOR + self.share(assignment))
+        mean = (self.importance * np.log(FAIR_FLOOR + self.share(assignment))).sum()
         return float(np.exp(mean)) if self.importance.any() else 0.0
 
     def safe_bound(self, bound: float) -> float:
@@ -118,7 +118,8 @@ class Problem:
         if not self.importance.any():
             return 0.0
         if self.objective == "fair":
-            return float(bound * (1 + _MARGIN))
+            # The sums are of logarithms, so their rounding grows with the logarithm of the bound.
+            return float(bound * (1 + _MARGIN * np.clip(np.log(bound) / 100, 1, 8)))
         pins = self.value(self.pinned) if self.pinned.any() else 0.0
         bound = (bound + pins) * (1 + _MARGIN)
         return float(np.floor(bound) if self.whole_valued else bound)

@@ -6,18 +6,27 @@ conflicting links conflict where their sets overlap.
 
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from mgc_jax.floors.states import CAPACITY
 from mgc_jax.methods.certified.exact_components import solve_components
 from mgc_jax.methods.common import fixed_point
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.graph import Graph, sums
+from mgc_jax.model.options import PRECISION
 from mgc_jax.model.problem import Assignment
 
 _BITS = 57  # one under what the reductions allow, for the rounding up
+_DWARFING = 16  # a member worth so many times the best plan costs enough bits to solve again
+_FACTORS = (
+    4,
+    64,
+    1 << 12,
+    1 << 24,
+)  # the bonus for a needed band, in links' values; the last is ample
 
 
 def solve_small(
@@ -44,33 +53,120 @@ def solve_small(
     allowed = ~(~problem.open[links] @ sets.T) & (sets.sum(axis=1) <= problem.most[links, None])
     place, option = np.nonzero(allowed)
     owner, held = links[place], sets[option]
-    weight, value, power = _weights(objective, owner, held)
     graph = _graph_of_sets(objective.graph.induced(links), allowed, sets @ sets.T)
-    taken, unsolved = solve_components(graph, weight, budget, CAPACITY, thin=False)
+    members = _Members(objective, graph, owner, held, budget)
+    taken, settled, ceiling = members.best(solved)
 
-    solved[part[owner[unsolved]]] = False
     chosen[owner[taken]] = held[taken]
-    np.add.at(bounds, part[owner[taken]], fixed_point.real(value[taken], power))
-    return solved, chosen & solved[part, None], bounds
+    terms = np.zeros(len(part))
+    terms[owner[taken]] = ceiling[taken]
+    return settled, chosen & settled[part, None], objective.by_part(terms)
 
 
-def _weights(objective: Objective, owner: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Whole weights that rank plans as `merits` does, the value in each, and its exponent."""
-    part, least, size = objective.part[owner], objective.least[owner], held.sum(axis=1)
-    value = objective.of(held, owner)
-    first = np.flatnonzero(np.diff(owner, prepend=-1))
-    supplied = np.minimum(size, least)
+class _Members:
+    """The graph whose members are a link, their `owner`, with a set of bands that it has `held`.
 
-    def ranked(value: np.ndarray, step: int) -> np.ndarray:
-        a_band = sums(part[first], np.maximum.reduceat(value, first))[part] + step
-        a_link = a_band * (sums(part[first], np.maximum.reduceat(supplied, first))[part] + 1)
-        return value + a_band * supplied + a_link * ((size >= least) & (least > 0))
+    Attributes:
+        rank: a whole number whose sum over a plan is higher with fewer links short, and then
+            with fewer bands missing.
+    """
 
-    shift = fixed_point.exponent(value.max(), 0)
-    power = shift + fixed_point.exponent(ranked(np.ldexp(value, shift), 0).sum(), _BITS)
-    # Adding the size makes a link prefer more bands even where they add no value.
-    whole = fixed_point.whole(value, size > 0, power) + size
-    return ranked(whole, 1), whole, power
+    def __init__(
+        self, objective: Objective, graph: Graph, owner: np.ndarray, held: np.ndarray, budget: int
+    ) -> None:
+        self.graph, self.budget, self.parts = graph, budget, len(objective.ideal)
+        self.part, self.value = objective.part[owner], objective.of(held, owner)
+        self.first = np.flatnonzero(np.diff(owner, prepend=-1))  # of each link's members
+        least, self.size = objective.least[owner], held.sum(axis=1)
+        self.supplied = np.minimum(self.size, least)
+        self.met = (self.size >= least) & (least > 0)
+        self.single = bool(least.max() <= 1)  # a missing band is then the same as a short link
+        self.rank = self._ranking(self._most(self.supplied) + 1)
+
+    def best(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The best plan, which `wanted` components it settles, and the values as rounded up.
+
+        A member worth more than the best plan's bound is one that the minimums rule out. If it is
+        worth far more it has taken the bits of the others, so they are solved again without it.
+        """
+        usable = wanted[self.part]
+        taken, settled, ceiling = self._best_among(usable)
+        usable &= settled[self.part]
+        while True:
+            bound = self._total(ceiling * taken)[self.part]
+            if not (usable & (self.value / _DWARFING > bound)).any():
+                return taken, settled, ceiling
+            usable &= self.value <= bound * (1 + PRECISION)
+            new, again, lower = self._best_among(usable)
+            fresh = again[self.part]
+            taken[fresh], ceiling[fresh] = new[fresh], lower[fresh]
+
+    def _best_among(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `best`, for the components of the `usable` members.
+
+        Minimums outrank any value, but a bonus that large for meeting them would leave the values
+        few bits. So it starts small. A plan that reaches the highest rank is the best of that
+        rank however small the bonus was, since they all earn the same.
+        """
+        taken, ceiling = np.zeros(len(self.part), bool), np.zeros(len(self.part))
+        pending = np.bincount(self.part[usable], minlength=self.parts) > 0
+        settled, highest, reachable = np.zeros_like(pending), self._most(self.rank), False
+        links = np.maximum(np.bincount(self.part[self.first], minlength=self.parts), 1)
+        total = self._most(self.value * usable)
+        typical = np.where(total > 0, total, total.max() or 1) / links
+        for factor in _FACTORS:
+            active = usable & pending[self.part]
+            ranking = self._ranking(np.minimum(self._most(self.supplied) + 1, factor))
+            bonus = np.minimum(factor, 2 * links)[self.part] * ranking * active
+            if bonus.sum(dtype=float) * (1 + self.size.max()) > 2.0 ** (_BITS - 1):
+                break
+            weight, rounded = self._weights(bonus, typical, active)
+            new, solved = self._solve(weight)
+            pending &= solved
+            reached = self._total(self.rank * new)
+            if not reachable and (pending & (reached < highest)).any():
+                ranked, solved = self._solve(self.rank * active)
+                highest, reachable = self._total(self.rank * ranked), True
+                pending &= solved
+            done = pending & (reached == highest)
+            fresh = done[self.part]
+            taken[fresh], ceiling[fresh] = new[fresh], rounded[fresh]
+            settled, pending = settled | done, pending & ~done
+            if not pending.any():
+                break
+        return taken, settled, ceiling
+
+    def _ranking(self, bands_a_link: np.ndarray) -> Int[np.ndarray, " members"]:
+        """The bands towards a minimum, where meeting it counts as so many more."""
+        return self.supplied + (0 if self.single else bands_a_link[self.part] * self.met)
+
+    def _weights(
+        self, bonus: np.ndarray, unit: np.ndarray, active: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Whole weights for the value plus `bonus` of each component's `unit`, and the values."""
+        value = self.value * active
+        shift = fixed_point.exponent(value.max(), 0)
+        unit = np.ldexp(np.where(active, unit[self.part], 0), shift)
+        power = fixed_point.exponent((np.ldexp(value, shift) + unit * bonus).sum(), _BITS)
+        # Adding the size makes a link prefer more bands even where they add no value.
+        whole = fixed_point.whole(value, active, shift + power) + self.size * active
+        step = fixed_point.whole(unit * (bonus > 0), active, power) + self.size.max()
+        return whole + step * bonus, fixed_point.real(whole, shift + power)
+
+    def _solve(self, weight: Int[np.ndarray, " members"]) -> tuple[np.ndarray, np.ndarray]:
+        """A plan, and the components in which it is the heaviest."""
+        taken, unsolved = solve_components(self.graph, weight, self.budget, CAPACITY, thin=False)
+        return taken, np.bincount(self.part[unsolved], minlength=self.parts) == 0
+
+    def _total(self, values: np.ndarray, of: Any = slice(None)) -> np.ndarray:
+        """The sum over each component."""
+        totals = np.zeros(self.parts, values.dtype)
+        np.add.at(totals, self.part[of], values)
+        return totals
+
+    def _most(self, values: np.ndarray) -> np.ndarray:
+        """The sum over each component if every link had its highest member."""
+        return self._total(np.maximum.reduceat(values, self.first), self.first)
 
 
 def _graph_of_sets(

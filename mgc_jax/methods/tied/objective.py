@@ -9,8 +9,9 @@ from jaxtyping import Float, Int
 from mgc_jax.floors.padding import pad_links
 from mgc_jax.kernels.annealing import Wants
 from mgc_jax.methods.common.greedy import wishes
-from mgc_jax.model.graph import sums
 from mgc_jax.model.problem import FAIR_FLOOR, Assignment, Problem
+
+_RANGE = 600  # the device gets floors within e^±600, so that its quotients stay finite
 
 
 class Objective:
@@ -51,12 +52,30 @@ class Objective:
     @cached_property
     def _base(self) -> float:
         problem = self.problem
-        return problem.importance @ np.log(FAIR_FLOOR + problem.share(problem.pinned))
+        return (problem.importance * np.log(FAIR_FLOOR + problem.share(problem.pinned))).sum()
 
     @cached_property
     def ideal(self) -> Float[np.ndarray, " parts"]:
         """For each component, the bound that ignores its conflicts."""
-        return sums(self.part, self.of(wishes(self.problem)))
+        return self.by_part(self.of(wishes(self.problem)))
+
+    def by_part(self, values: Float[np.ndarray, " links"]) -> Float[np.ndarray, " parts"]:
+        """Pairwise sums. A running sum of a million terms loses more than a bound's margin."""
+        order, sizes = np.argsort(self.part, kind="stable"), np.bincount(self.part)
+        return np.add.reduceat(values[order], np.cumsum(sizes) - sizes)
+
+    @cached_property
+    def unseen(self) -> Float[np.ndarray, " parts"]:
+        """The most by which `wants` understates each component, where it has raised a floor."""
+        problem = self.problem
+        top = np.where(problem.open, problem.utility, 1).max(axis=1)
+        return (
+            self.by_part(problem.importance * np.maximum(-_RANGE - self._floor(top), 0)) * self.fair
+        )
+
+    def _floor(self, top: np.ndarray) -> np.ndarray:
+        """The logarithm of the fair objective's floor, in units of a link's `top` utility."""
+        return np.log(FAIR_FLOOR * self.problem.open.shape[1]) - np.log(top)
 
     def wants(
         self, links: Int[np.ndarray, " some"], padded: int, *, minimums: bool = True
@@ -68,7 +87,7 @@ class Objective:
         scale = self.of(utility.argmax(axis=1)[:, None] == np.arange(bands), links)
         unit = float(scale.max()) or 1.0
         weight = (problem.importance[links] if self.fair else scale) / unit
-        floor = np.exp(np.clip(np.log(FAIR_FLOOR * bands) - np.log(top), -600, 600))
+        floor = np.exp(np.clip(self._floor(top), -_RANGE, _RANGE))
         arrays: list[Any] = [
             pad_links(weight, padded),
             pad_links(np.maximum(utility / top[:, None], 1e-300) * (utility > 0), padded).T,

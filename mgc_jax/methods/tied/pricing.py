@@ -45,4 +45,5 @@ def bounds(
             market = prices.descend(*arguments, market, rates)
         found = np.full(len(objective.ideal), np.inf)
         found[parts] = np.asarray(market.bound)[: len(parts)] * unit * (1 + 1e-12)
+        found += objective.unseen
         yield np.floor(found) if objective.problem.whole_valued else found

@@ -15,7 +15,7 @@ from mgc_jax.methods.tied import annealing
 from mgc_jax.methods.tied.band_sets import solve_small
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.graph import sums
-from mgc_jax.model.options import Options
+from mgc_jax.model.options import PRECISION, Options
 from mgc_jax.model.problem import Problem
 from mgc_jax.plan import relative_gap
 
@@ -31,6 +31,11 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
         search.solve_small(30 * _SMALL)
         if search.unsolved().any():
             raise too_wide(options.state_budget or EXACT_BUDGET)
+        if not search.precise:
+            raise ValueError(
+                "method 'exact' cannot prove this plan to one part in 10⁹, since 64 bits do not "
+                "hold the sums of so large a network; use the method certified"
+            )
         yield search.outcome("done")
         return
     yield search.outcome()
@@ -82,6 +87,13 @@ class _Search:
     @property
     def bounds(self) -> Float[np.ndarray, " parts"]:
         return np.minimum(self.tight, self.loose) if self.feasible else self.loose
+
+    @property
+    def precise(self) -> bool:
+        """Whether it is proven that no plan which is as little short is better."""
+        bound = self.objective.from_total(np.minimum(self.tight, self.loose).sum())
+        value = self.problem.value(self.chosen | self.problem.pinned)
+        return relative_gap(value, self.problem.safe_bound(bound)) <= PRECISION
 
     def outcome(self, stopped: str = "stall") -> Outcome:
         return Outcome(self.chosen, self.objective.from_total(self.bounds.sum()), stopped)

@@ -5,7 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mgc_jax as mgc
-from mgc_jax.methods.tied import search
+from mgc_jax.methods.tied import band_sets, search
+from mgc_jax.methods.tied.objective import Objective
+from mgc_jax.model.problem import Problem
 from tests.instances import bed, clique, path, small_problems
 from tests.oracles import conflict_free, every_plan, values
 
@@ -56,12 +58,56 @@ def test_small_problems_are_solved_exactly(method, problem):
 
 @given(tied_problems())
 def test_annealing_and_prices_against_brute_force(monkeypatch, problem):
-    monkeypatch.setattr(search, "_PRODUCT", 0)
+    monkeypatch.setattr(search, "_SMALL", 0)
     network, utility, options = problem
     plan = mgc.allocate(network, utility=utility, **options)
     fewest, best = check(network, utility, options, plan)
     assert len(plan.short) <= fewest + 1
     assert len(plan.short) or plan.value >= 0.8 * best
+
+
+@pytest.mark.parametrize(("links", "crowd"), [(200, 0), (20_000, 0), (2_000, 4)])
+def test_minimums_cost_exact_no_precision_on_a_long_path(links, crowd):
+    """The `crowd` is a clique at the path's end, which leaves one link short."""
+    utility = np.random.default_rng(0).random((links, 3))
+    sets = np.array([[s >> band & 1 for band in range(3)] for s in range(1, 8)])
+    apart, gains = np.where(sets @ sets.T == 0, 0, -np.inf), utility @ sets.T
+    best = gains[0]
+    for gain in gains[1:]:
+        best = (best[:, None] + apart).max(axis=0) + gain
+    tail = [(links - 1, links), *(clique(crowd).edges + links)] if crowd else []
+    network = mgc.Network.from_edges(links + crowd, [*path(links).edges, *tail])
+    utility = np.r_[utility, np.ones((crowd, 3))]
+    plan = mgc.allocate(network, utility=utility, method="exact", min_bands=1)
+    assert plan.value == pytest.approx(best.max() + min(crowd, 3), 1e-9)
+    assert (len(plan.short), plan.optimal) == ((1, False) if crowd else (0, True))
+
+
+def test_a_heavy_link_that_the_minimums_rule_out_costs_no_precision():
+    network = path(3, weights=[1e-12, 1e12, 1e-12])
+    plan = mgc.allocate(network, 1, method="exact", min_bands=[1, 0, 1])
+    assert (plan.value, plan.optimal) == (2e-12, True)
+
+
+def test_exact_refuses_what_its_bits_cannot_prove(monkeypatch):
+    monkeypatch.setattr(band_sets, "_BITS", 20)
+    with pytest.raises(ValueError, match="cannot prove this plan"):
+        mgc.allocate(path(9), 3, utility=np.pi, method="exact", min_bands=1)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e250, 1e280, 1e305])
+def test_the_fair_bound_is_true_at_any_scale(monkeypatch, scale):
+    network, utility = path(5), scale * np.random.default_rng(0).uniform(1, 2, (5, 3))
+    best = values(network, utility, every_plan(network, utility), "fair").max()
+    assert mgc.allocate(network, utility=utility, objective="fair").upper_bound >= best
+    monkeypatch.setattr(search, "_SMALL", 0)
+    plan = mgc.allocate(network, utility=utility, objective="fair", method="fast")
+    assert plan.upper_bound >= best
+
+
+def test_a_bound_summed_over_many_links_is_not_rounded_under_the_optimum():
+    problem = Problem.checked(path(500_000), 2, 0.3, max_bands=1)
+    assert problem.safe_bound(Objective(problem).ideal.sum()) >= 150_000 * (1 + 5e-13)
 
 
 def test_seven_links_on_one_spot_cannot_all_have_one_of_six_bands():

@@ -1,6 +1,7 @@
 """`allocate`: pick a method, run it, and turn what it found into a plan."""
 
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,12 +14,14 @@ from mgc_jax.floors.matrix import check_side
 from mgc_jax.methods.common.greedy import first_plan, plain_bound
 from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.methods.tied.demands import crowded_clique
-from mgc_jax.model import checks
-from mgc_jax.model.options import BASELINES, DEFAULT_GAP, Options
+from mgc_jax.model import checks, validity
+from mgc_jax.model.options import BASELINES, DEFAULT_GAP, PRECISION, Options
 from mgc_jax.model.problem import Problem
 from mgc_jax.network import Network
 from mgc_jax.plan import Plan, Progress
 from mgc_jax.runtime import anytime
+
+_EXPLAINING = 0.1  # seconds past the limit, or past a late plan, for finding a crowded clique
 
 
 def allocate(
@@ -107,7 +110,8 @@ def run(
         plan = to_plan(problem, options, deque(_outcomes(problem, options), 1)[0], started)
     else:
         plan = _watched(problem, options, started, deadline, callback, bar)
-    clique = crowded_clique(problem, plan.short) if len(plan.short) else None
+    end = max(deadline, time.monotonic()) + _EXPLAINING
+    clique = crowded_clique(problem, plan.short, end) if len(plan.short) else None
     return replace(plan, clique=clique, seconds=time.monotonic() - started)
 
 
@@ -131,19 +135,28 @@ def _watched(
     nothing = Outcome(np.zeros_like(problem.open), plain_bound(problem))
     fallback = to_plan(problem, options, nothing, started)
     plan, stopped = anytime.watch(plans(), standing, deadline, callback, bar)
-    plan = plan or fallback
+    if plan is None:
+        plan = fallback
+        if problem.open.any():
+            warnings.warn(
+                "the time limit ran out before any band was given out; allow more time",
+                stacklevel=4,
+            )
     return plan if stopped is None or plan.optimal else replace(plan, stopped=stopped)
 
 
 def to_plan(problem: Problem, options: Options, outcome: Outcome, started: float) -> Plan:
-    """Add the pins, and measure the plan in float64 from the caller's own numbers."""
+    """Add the pins, then check and measure the plan in float64 from the caller's own numbers."""
     assignment = outcome.chosen | problem.pinned
-    value = problem.value(assignment)
+    validity.check_plan(problem, assignment)
+    value, bound = problem.value(assignment), problem.safe_bound(outcome.bound)
+    if not bound >= value * (1 - PRECISION):
+        raise validity.fault(f"is worth {value!r}, more than its own upper bound of {bound!r}")
     plan = Plan(
         network=problem.network,
         assignment=assignment,
         value=value,
-        upper_bound=max(problem.safe_bound(outcome.bound), value),
+        upper_bound=max(bound, value),
         reuse_ratio=float(problem.importance @ problem.share(assignment)),
         method=options.method,
         objective=problem.objective,

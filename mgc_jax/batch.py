@@ -13,7 +13,8 @@ from tqdm import tqdm
 
 from mgc_jax import allocation
 from mgc_jax.methods.fixed import batches
-from mgc_jax.model import checks
+from mgc_jax.model import checks, validity
+from mgc_jax.model.fingerprint import fingerprint
 from mgc_jax.model.options import DEFAULT_GAP, Options
 from mgc_jax.model.problem import Problem
 from mgc_jax.network import Network
@@ -57,49 +58,64 @@ def allocate_batch(
         devices: the JAX devices to shard over; by default all of this process.
     """
     started = time.monotonic()
-    if not isinstance(networks, Iterable):
-        raise ValueError("networks must be a list of networks; for one, use allocate")
-    networks = list(networks)
-    options = Options.checked(
-        method=method,
-        engine=engine,
-        floor_height=floor_height,
-        cell_side=cell_side,
-        state_budget=state_budget,
-        gap=gap,
-        seed=seed,
-    )
-    memory_limit = checks.number("memory_limit", memory_limit, positive=True)
-    devices = _devices(devices)
-    each = {"utility": utility, "min_bands": min_bands, "max_bands": max_bands, "pinned": pinned}
-    each = {name: _one_each(name, value, len(networks)) for name, value in each.items()}
+    with processes.together() as team:
+        if not isinstance(networks, Iterable):
+            raise ValueError("networks must be a list of networks; for one, use allocate")
+        networks = list(networks)
+        options = Options.checked(
+            method=method,
+            engine=engine,
+            floor_height=floor_height,
+            cell_side=cell_side,
+            state_budget=state_budget,
+            gap=gap,
+            seed=seed,
+        )
+        memory_limit = checks.number("memory_limit", memory_limit, positive=True)
+        time_limit = None if time_limit is None else checks.number("time_limit", time_limit)
+        each = {"utility": utility, "min_bands": min_bands, "max_bands": max_bands}
+        each["pinned"] = pinned
+        each = {name: _one_each(name, value, len(networks)) for name, value in each.items()}
 
-    def problem(i: int) -> Problem:
-        own = {name: values[i] for name, values in each.items()}
-        return Problem.checked(networks[i], bands, objective=objective, **own)
+        def problem(i: int) -> Problem:
+            own = {name: values[i] for name, values in each.items()}
+            return Problem.checked(networks[i], bands, objective=objective, **own)
 
-    for i in range(len(networks)):  # so that bad input fails before any work, not after hours
-        with _naming(i):
-            allocation.check_fit(problem(i), options)
-    sizes = [len(network) + len(network.edges) for network in networks]
-    if any(theirs != sizes for theirs in processes.exchange(sizes)):
-        raise ValueError("the processes were given different batches; pass all the same one")
-    mine = np.argsort(np.negative(sizes), kind="stable")[jax.process_index() :: jax.process_count()]
+        facts: dict[str, Any] = {"the number of networks": len(networks), "objective": objective}
+        facts |= vars(options) | {"time_limit": time_limit}
+        for i in range(len(networks)):  # so that bad input fails before any work, not after hours
+            with _naming(i):
+                allocation.check_fit(own := problem(i), options)
+            if team.size > 1:
+                facts |= {f"network {i}'s {k}": v for k, v in fingerprint(own).items()}
+        _check_alike(team.exchange(facts))
 
-    solved = _solve(mine.tolist(), problem, options, time_limit, devices, memory_limit, started)
-    hidden = not (anytime.on_terminal() if progress is None else progress)
-    bar = tqdm(solved, total=len(mine), unit="network", delay=1, leave=False, disable=hidden)
-    found: dict[int, Plan] | ValueError
-    try:
-        found = {i: replace(plan, network=None) for i, plan in bar}
-    except ValueError as error:  # passed on, or the other processes would wait for ever
-        found = error
-    plans: dict[int, Plan] = {}
-    for share in processes.exchange(found):
-        if isinstance(share, ValueError):
-            raise share
-        plans |= share
+        sizes = [len(network) + len(network.edges) for network in networks]
+        mine = np.argsort(np.negative(sizes), kind="stable")[team.rank :: team.size].tolist()
+        solved = _solve(
+            mine, problem, options, time_limit, _devices(devices), memory_limit, started
+        )
+        hidden = not (anytime.on_terminal() if progress is None else progress)
+        bar = tqdm(solved, total=len(mine), unit="network", delay=1, leave=False, disable=hidden)
+        found = {}
+        for i, plan in bar:
+            found[i] = replace(plan, network=None)
+            team.check()
+        plans = {i: plan for share in team.exchange(found) for i, plan in share.items()}
+    for i in plans.keys() - found.keys():
+        validity.check_plan(problem(i), plans[i].assignment)
     return [replace(plans[i], network=network) for i, network in enumerate(networks)]
+
+
+def _check_alike(facts: list[dict[str, Any]]) -> None:
+    """Refuse to go on unless each process's `facts` about its batch are those of the first."""
+    for rank, theirs in enumerate(facts):
+        for name, value in facts[0].items():
+            if theirs.get(name) != value:
+                raise ValueError(
+                    f"the batches of processes 0 and {rank} differ in {name}. Pass every process "
+                    "the same one: seed what is random, and sort what comes from a set"
+                )
 
 
 def _solve(

@@ -7,6 +7,7 @@ import pytest
 
 import mgc_jax as mgc
 from mgc_jax import allocation
+from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.plan import Progress
 from mgc_jax.runtime import anytime
 from tests.instances import bed, path
@@ -65,6 +66,28 @@ def test_a_stopped_search_leaves_no_thread_behind():
 def test_an_error_in_the_background_reaches_the_caller():
     with pytest.raises(ValueError, match="state budget"):
         mgc.allocate(NETWORK, method="exact", state_budget=1, time_limit=600)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "bound", "options", "cause"),
+    [
+        ([[1, 0], [0, 1], [0, 1]], 9, {}, "links 1 and 2, which conflict"),
+        ([[1, 0], [0, 0], [0, 0]], 9, {"utility": [0, 1, 1]}, "link 0, band 0"),
+        ([[0, 1], [0, 0], [0, 0]], 9, {"pinned": {0: [0]}}, "link 0, band 1"),
+        ([[0, 0], [1, 1], [0, 0]], 9, {"max_bands": 1}, "link 1 more than its max_bands"),
+        ([[1, 1], [0, 0], [1, 1]], 3, {}, "more than its own upper bound"),
+    ],
+)
+@pytest.mark.parametrize("limit", [None, 60])
+def test_a_method_at_fault_cannot_return_a_wrong_plan(
+    monkeypatch, limit, chosen, bound, options, cause
+):
+    wrong = Outcome(np.array(chosen, bool), bound)
+    monkeypatch.setattr(allocation, "_outcomes", lambda *_: iter([wrong]))
+    with pytest.raises(RuntimeError, match=cause):
+        mgc.allocate(path(3), 2, time_limit=limit, **options)
+    with pytest.raises(RuntimeError, match=cause):
+        mgc.allocate_batch([path(3)], 2, time_limit=limit, **{k: [v] for k, v in options.items()})
 
 
 def test_the_bar_shows_value_bound_and_gap(capsys):

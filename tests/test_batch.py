@@ -54,15 +54,15 @@ def test_many_networks_need_few_compilations():
 
 def test_networks_are_built_only_a_chunk_ahead(monkeypatch):
     built, finished, ahead = [], [], []
-    build, outcome = batches.programs.build, batches.programs.outcome
+    build, outcome = batches.building.build, batches.running.outcome
 
     def counted_build(*arguments):
         built.append(1)
         ahead.append(len(built) - len(finished))
         return build(*arguments)
 
-    monkeypatch.setattr(batches.programs, "build", counted_build)
-    monkeypatch.setattr(batches.programs, "outcome", lambda *a: finished.append(1) or outcome(*a))
+    monkeypatch.setattr(batches.building, "build", counted_build)
+    monkeypatch.setattr(batches.running, "outcome", lambda *a: finished.append(1) or outcome(*a))
     mgc.allocate_batch([NETWORKS[0]] * 20, method="paper", memory_limit=1)
     assert (len(finished), max(ahead)) == (20, 2)
 
@@ -98,6 +98,7 @@ import json, sys, jax
 devices, processes, process, port, out = *map(int, sys.argv[1:5]), sys.argv[5]
 jax.config.update("jax_num_cpu_devices", devices)
 if processes > 1:
+    jax.config.update("jax_cpu_collectives_implementation", None)  # Gloo would open a port
     address = f"127.0.0.1:{port}"
     jax.distributed.initialize(address, processes, process, coordinator_bind_address=address)
 import mgc_jax as mgc

@@ -12,6 +12,7 @@ from mgc_jax.floors.states import CAPACITY, grow_states
 from mgc_jax.kernels.conflicts import Conflicts
 from mgc_jax.kernels.sweeps import Floors, Sweep
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime import stopping
 
 _CROWD = 24  # a sweep sees about this many of a link's neighbours
 
@@ -38,6 +39,7 @@ class Builder:
         thin: bool = True,
     ) -> Floors:
         """Floors over the active links. Their `active` lacks those that the budget left out."""
+        stopping.checkpoint()
         inside, capacity = self.graph.among(active), int(CAPACITY * self.share)
         if self.engine == "cells":
             return list_columns(inside, active, column, self.budget, 8 * capacity)

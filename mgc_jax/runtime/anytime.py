@@ -7,40 +7,64 @@ from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from mgc_jax.plan import Progress
-from mgc_jax.runtime import threads
+from mgc_jax.runtime import stopping, threads
 
 Result = TypeVar("Result")
 
 _POLL = 0.1  # seconds between two calls of the callback, as the reference promises
-_GRACE = 0.8  # seconds past the limit that are spent waiting for a first plan
+_OVERRUN = 0.8  # seconds past the limit that are spent waiting for a first plan, at most
+_WRAP_UP = 0.4  # the last of those seconds, in which that plan is cut short and measured
 
 
 class Worker(threading.Thread, Generic[Result]):
-    """Draws results from `steps` in the background.
+    """Draws results from `steps` in the background, until `deadline` or until `stop` is set.
 
     A compilation or a device call cannot be interrupted, but the caller need not wait for it.
-    The thread is no daemon, since Python must not shut down under a running XLA.
+    The thread is no daemon, since Python must not shut down under a running XLA. Wait for its
+    events and never `join` it: Python 3.11 takes a thread for dead once Ctrl-C interrupts a join.
+
+    Attributes:
+        begun: set once there is a first result, or there will be none.
+        ended: set once the thread has nothing more to do.
+        complete: whether `steps` came to their own end.
     """
 
-    def __init__(self, steps: Iterator[Result]) -> None:
+    def __init__(self, steps: Iterator[Result], deadline: float) -> None:
         super().__init__(name="mgc-worker")
         self.latest: Result | None = None
         self.error: BaseException | None = None
-        self.cancelled = False
-        self._steps, self._work = steps, threads.with_settings(self._draw)
+        self.complete = False
+        self.stop, self.begun, self.ended = (threading.Event() for _ in range(3))
+        self._steps, self._deadline = steps, deadline
+        self._work = threads.with_settings(self._draw)
 
     def run(self) -> None:
         try:
-            self._work()
+            with stopping.until(self.stop):
+                self._work()
         except BaseException as error:  # raised again in the calling thread
             self.error = error
         del self._steps, self._work  # closes the generator, which ends the method's own threads
+        self.ended.set()
+        self.begun.set()
 
     def _draw(self) -> None:
         for result in self._steps:
             self.latest = result
-            if self.cancelled:
-                break
+            if not self.begun.is_set():
+                self.begun.set()
+                self._let_stragglers_end()
+            if self.stop.is_set() or time.monotonic() >= self._deadline:
+                return
+        self.complete = True
+
+    def _let_stragglers_end(self) -> None:
+        """Hold back while several stopped runs are still at work, so that they cannot pile up."""
+        while not self.stop.is_set():
+            workers = (t for t in threading.enumerate() if isinstance(t, Worker))
+            if sum(w.stop.is_set() and not w.ended.is_set() for w in workers) <= 1:
+                return
+            self.stop.wait(_POLL / 10)
 
 
 def watch(
@@ -51,29 +75,32 @@ def watch(
     bar: bool,
 ) -> tuple[Result | None, str | None]:
     """The last result of `steps`, and "time_limit" or "callback" if one of them cut it short."""
-    worker, stopped = Worker(steps), None
-    display = _Bar(bar)
-    worker.start()
+    worker, display = Worker(steps, deadline), _Bar(bar)
+    stopped = "time_limit"
     try:
-        while stopped is None:
-            worker.join(min(_POLL, max(deadline - time.monotonic(), 0)))
-            finished = not worker.is_alive()
+        worker.start()
+        while True:
+            ended = worker.ended.wait(min(_POLL, _until(deadline)))
             if worker.latest is not None:
                 display.show(progress := standing(worker.latest), deadline)
-                if callback is not None and callback(progress) and not finished:
+                if callback is not None and callback(progress) and not ended:
                     stopped = "callback"
-            if finished:
+                    break
+            if ended or not _until(deadline):
+                worker.begun.wait(min(_until(deadline + _OVERRUN - _WRAP_UP), _OVERRUN))
                 break
-            if stopped is None and time.monotonic() >= deadline:
-                stopped = "time_limit"
     finally:
-        worker.cancelled = True
+        worker.stop.set()
         display.close()
-    if worker.latest is None:
-        worker.join(min(max(deadline + _GRACE - time.monotonic(), 0), _GRACE))
+    worker.begun.wait(min(_until(deadline + _OVERRUN), _OVERRUN))
     if worker.error is not None:
         raise worker.error
-    return worker.latest, stopped
+    complete = worker.complete  # read first: a result may arrive between the two
+    return worker.latest, None if complete else stopped
+
+
+def _until(moment: float) -> float:
+    return max(moment - time.monotonic(), 0)
 
 
 def on_terminal() -> bool:

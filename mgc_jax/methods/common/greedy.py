@@ -4,10 +4,14 @@ import numpy as np
 
 from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.model.problem import Assignment, Problem
+from mgc_jax.runtime import stopping
 
 
 def first_plan(problem: Problem) -> Outcome:
-    """Greedy, band by band, with the bound of giving every link all that is open to it."""
+    """Greedy, band by band, with the bound of giving every link all that is open to it.
+
+    If the run is stopped meanwhile, it holds the bands that are done so far.
+    """
     links, bands = problem.open.shape
     edges, weights = problem.network.edges, problem.importance
     ease = (1 + np.random.default_rng(0).random(links) / 64) / (
@@ -23,6 +27,8 @@ def first_plan(problem: Problem) -> Outcome:
         for wanted in (free & (count < problem.least), free):
             add_greedily(edges, merit, wanted, chosen[:, i])
         count += chosen[:, i]
+        if stopping.requested():
+            break
     return Outcome(chosen[:, kind], plain_bound(problem))
 
 

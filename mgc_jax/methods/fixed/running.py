@@ -15,6 +15,7 @@ from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.methods.fixed.building import Built, build
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
+from mgc_jax.runtime import stopping
 
 
 def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
@@ -22,6 +23,7 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     built = build(problem.network, problem.graph, options)
     built = built._replace(program=pad(built.program))
     weight, power = whole_weights(problem)
+    stopping.checkpoint()
     with jax.enable_x64():
         chosen, ceilings = in_chunks(built.program, pad_links(weight, built.program.links))
     yield outcome(problem, built, np.asarray(chosen), ceilings, power)

@@ -1,5 +1,7 @@
 """Look for a clique that proves that not every link can have its minimum of bands."""
 
+import time
+
 import numpy as np
 from jaxtyping import Int
 
@@ -10,11 +12,12 @@ _NODES = 10_000  # in all: a fraction of a second, since the clique is only an e
 
 
 def crowded_clique(
-    problem: Problem, short: Int[np.ndarray, " short"]
+    problem: Problem, short: Int[np.ndarray, " short"], end: float
 ) -> Int[np.ndarray, " clique"] | None:
     """Links in mutual conflict whose minimums add up to more than the bands that they could use.
 
-    A depth-first search around the links that fall `short`, with a fixed limit on its work.
+    A depth-first search around the links that fall `short`, with a fixed limit on its work. It
+    also gives up when the monotonic clock reads `end`.
     """
     start, neighbour = problem.graph
     least, usable = problem.least, problem.open | problem.pinned
@@ -28,6 +31,8 @@ def crowded_clique(
         pending = [([root], around[least[around] > 0])]
         share = nodes + _NODES // min(len(roots), 20)
         while pending and nodes < min(share, _NODES):
+            if time.monotonic() >= end:
+                return None
             clique, candidates = pending.pop()
             nodes += 1
             excess = least[clique].sum() - usable[clique].any(axis=0).sum()

@@ -140,8 +140,17 @@ class Network:
 
     @classmethod
     def _from_points(
-        cls, points: np.ndarray, geographic: bool, distance: Any, radii: Any, weights: Any, ids: Any
+        cls,
+        points: np.ndarray,
+        geographic: bool,
+        distance: Any,
+        radii: Any,
+        weights: Any,
+        ids: Any,
+        heights: np.ndarray | None = None,
+        groups: np.ndarray | None = None,
     ) -> "Network":
+        """`heights` are a third coordinate, and links of different `groups` never conflict."""
         if (distance is None) == (radii is None):
             raise ValueError("give either distance or radii, to say which links conflict")
         n = len(points)
@@ -151,8 +160,11 @@ class Network:
             reach = distance = checks.number("distance", distance)
         else:
             reach = checks.per_link("radii", radii, n)
-        space = geometry.earth_centred(points) if geographic else points
-        edges = _distinct(n, geometry.near_pairs(space, reach))
+        if geographic:
+            space = geometry.earth_centred(points, 0 if heights is None else heights)
+        else:
+            space = points if heights is None else np.column_stack([points, heights])
+        edges = _distinct(n, geometry.near_pairs(space, reach, groups))
         return cls(edges, points, weights, ids, geographic, distance)
 
 

@@ -10,7 +10,7 @@ import mgc_jax as mgc
 [getattr(mgc, name) for name in mgc.__all__]
 mgc.allocate(mgc.random_network(6, 6, vertex_density=2), method="paper")
 assert dict(jax.config.values) == before
-assert not {"matplotlib", "openpyxl", "xlsxwriter", "pyproj"} & set(sys.modules)
+assert not {"matplotlib", "openpyxl", "xlsxwriter", "pyproj", "pyogrio"} & set(sys.modules)
 """
 
 

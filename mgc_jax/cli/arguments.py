@@ -63,7 +63,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def reading_options(args: argparse.Namespace) -> Options:
     """The flags that say how to read a file."""
-    return Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+    return Options(**{field.name: getattr(args, field.name, None) for field in fields(Options)})
 
 
 def build() -> argparse.ArgumentParser:
@@ -86,26 +86,27 @@ def build() -> argparse.ArgumentParser:
 
     allocate = command("allocate", "make a plan for a site list or a conflict graph")
     allocate.add_argument(
-        "file", type=Path, metavar="FILE", help="CSV, xlsx, GeoJSON, METIS, DIMACS or an edge list"
+        "file", type=Path, metavar="FILE", help="a table, JSON, a map, a graph or a matrix"
     )
     _add_conflicts(allocate)
     _add_problem(allocate)
     add = allocate.add_argument_group("output").add_argument
-    add("--out", type=Path, metavar="FILE", help="write the plan: .csv, .xlsx or .geojson")
+    add("--out", type=Path, metavar="FILE", help="the plan: .csv, .xlsx, .geojson, .kml or .gpkg")
     add("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg or .pdf")
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     _add_solving(allocate)
     _add_reading(allocate)("--strict", action="store_true", help="stop at an unusable row")
 
     verify = command("verify", "recheck a plan file and list the pairs in conflict")
-    verify.add_argument("file", type=Path, metavar="PLAN", help="a plan: CSV, xlsx or GeoJSON")
+    verify.add_argument("file", type=Path, metavar="PLAN", help="a file that --out wrote")
     _add_conflicts(verify)("--graph", type=Path, metavar="FILE", help="or: the plan's graph")
     _add_reading(verify)
     return parser
 
 
 def _add_conflicts(parser: argparse.ArgumentParser) -> Callable[..., Any]:
-    add = parser.add_argument_group("conflicts").add_mutually_exclusive_group().add_argument
+    group = parser.add_argument_group("conflicts")
+    add = group.add_mutually_exclusive_group().add_argument
     add(
         "--distance",
         type=_LENGTH,
@@ -113,6 +114,10 @@ def _add_conflicts(parser: argparse.ArgumentParser) -> Callable[..., Any]:
         help="sites at most D apart conflict: metres, or the unit of planar coordinates",
     )
     add("--radius", metavar="COLUMN", help="or: sites conflict when their discs meet")
+    group.add_argument("--height", metavar="COLUMN", help="a third coordinate, such as a storey's")
+    group.add_argument(
+        "--within", metavar="COLUMN", help="only rows that agree in it conflict, as in one building"
+    )
     return add
 
 

@@ -41,13 +41,19 @@ def check_sites(
     held: Bool[np.ndarray, "links bands"],
     *,
     geographic: bool,
+    heights: Float[np.ndarray, " links"] | None = None,
+    groups: Int[np.ndarray, " links"] | None = None,
 ) -> Clashes:
     """The pairs that share a band though their discs meet. A fixed distance is twice the radius.
 
-    Costs one spatial search among the holders of each band.
+    Given `groups`, only pairs within one. Costs one spatial search among the holders of each band.
     """
-    points = _in_space(positions) if geographic else positions
-    count = len(points)
+    count = len(positions)
+    points = np.column_stack([positions, np.zeros(count) if heights is None else heights])
+    if geographic:
+        points = _in_space(points)
+    if groups is not None:  # on a fourth axis, further apart than any two discs reach
+        points = np.column_stack([points, groups * (3 * radii.max(initial=0) + 1)])
     codes = np.zeros(0, np.int64)
     for holders in {column.tobytes(): column for column in held.T}.values():
         links = np.flatnonzero(holders)
@@ -58,13 +64,12 @@ def check_sites(
     return Clashes(np.column_stack([first, second]), _length(points[first] - points[second]))
 
 
-def _in_space(lonlat: np.ndarray) -> np.ndarray:
+def _in_space(points: np.ndarray) -> np.ndarray:
     from pyproj import Transformer
 
     to_space = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
-    # PROJ would take a lone point for three scalars, so one more is added and then dropped.
-    lon, lat = np.vstack([lonlat, [[0.0, 0.0]] * 2]).T
-    return np.column_stack(to_space.transform(lon, lat, np.zeros(len(lon))))[:-2]
+    # PROJ would take a lone point for three scalars, so two more are added and then dropped.
+    return np.column_stack(to_space.transform(*np.vstack([points, np.zeros((2, 3))]).T))[:-2]
 
 
 def _meeting(points: np.ndarray, radii: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from mgc_jax.io.columns.names import fold
 from mgc_jax.io.deployed import Match, read_match
 from mgc_jax.io.reading import about, read_sites
 from mgc_jax.io.sites import Sites
+from mgc_jax.io.space import crowding
 from mgc_jax.model import limits
 from mgc_jax.network import Network
 
@@ -56,7 +57,8 @@ def read_request(args: argparse.Namespace) -> Request:
             if demand is not None:
                 options[name] = demand
         network = sites.network(args.distance, args.radius, args.weight)
-        columns += [table.find(name) for name in (args.radius, args.weight) if name is not None]
+        named = (args.radius, args.weight, args.height, args.within)
+        columns += [i for name in named if name is not None for i in table.find_all(name)]
 
     request = Request(sites, network, bands, options, columns)
     request.report.append(row("read", "; ".join(table.notes)))
@@ -64,12 +66,18 @@ def read_request(args: argparse.Namespace) -> Request:
         request.report.append(
             row("skipped", f"{len(sites.skipped):,} of {len(sites.lines):,} rows")
         )
+    if remark := crowding(sites):
+        request.report.append(row("spots", remark))
     if kept is not None:
         _pin(request, kept)
-    if args.weight is None and sites.weights is None and "weight" in map(fold, table.header):
-        request.report.append(row("weights", "all 1; to use the file's, give --weight weight"))
+    if args.weight is None and sites.weights is None and (unused := _weights(table.header)):
+        request.report.append(row("weights", f"all 1; to use the file's, give --weight {unused}"))
     warn(table.warnings + sites.skip_report())
     return request
+
+
+def _weights(header: list[str]) -> str | None:
+    return next((name for name in map(fold, header) if name in ("weight", "weights")), None)
 
 
 def _band_count(given: int | None, utilities: int, kept: Match | None) -> int:

@@ -11,6 +11,7 @@ from mgc_jax.cli.recheck import Clashes, check_graph, check_sites
 from mgc_jax.io.deployed import read_match, read_plan
 from mgc_jax.io.reading import about, read_sites
 from mgc_jax.io.sites import Sites
+from mgc_jax.io.space import explaining_limits
 
 _LISTED = 1_000
 
@@ -22,19 +23,20 @@ def run(args: argparse.Namespace) -> int:
             "say what a conflict is: give --distance D, --radius COLUMN or --graph FILE"
         )
     sites, held, clashes = _by_position(args) if args.graph is None else _by_graph(args)
-    warn(sites.table.warnings)
+    warn(sites.table.warnings + ["no row has bands, so nothing is checked"] * (not len(sites)))
     print(row("read", "; ".join(sites.table.notes)))
     print(row("links", f"{len(sites):,}"))
     if left_out := len(sites.lines) - len(sites):
         print(row("skipped", f"{left_out:,} rows with no bands or no position"))
     print(row("bands", f"{held.shape[1]:,}"))
     print(row("unserved", f"{np.count_nonzero(~held.any(axis=1)):,} with no band"))
+    unit = " m" * (sites.geographic or sites.distorted)
     for at, (a, b) in enumerate(clashes.pairs[:_LISTED]):
         shared = np.flatnonzero(held[a] & held[b]) + 1
         text = f"{sites.label(a)} and {sites.label(b)} share band{'s' * (len(shared) > 1)} "
         text += ", ".join(map(str, shared))
         if clashes.distances is not None:
-            text += f", {clashes.distances[at]:.6g}{' m' * sites.geographic} apart"
+            text += f", {clashes.distances[at]:.6g}{unit} apart"
         print(row("conflict", text))
     if not clashes:
         print("The plan is valid: no conflicts.")
@@ -47,12 +49,18 @@ def run(args: argparse.Namespace) -> int:
 
 def _by_position(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
     sites, held = read_plan(args.file, reading_options(args))
-    assert sites.positions is not None
-    with about(args.file):
-        radii = sites.radii(args.distance, args.radius)
-        if radii is None:
-            radii = np.full(len(sites), args.distance / 2)
-        return sites, held, check_sites(sites.positions, radii, held, geographic=sites.geographic)
+    with about(args.file), explaining_limits(sites):
+        space = sites.space(args.distance, args.radius)
+        radii = np.full(len(sites), space.distance) / 2 if space.radii is None else space.radii
+        clashes = check_sites(
+            space.points,
+            radii,
+            held,
+            geographic=space.geographic,
+            heights=space.heights,
+            groups=space.groups,
+        )
+    return sites, held, clashes
 
 
 def _by_graph(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:

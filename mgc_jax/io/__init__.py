@@ -25,16 +25,18 @@ def read_network(
     sheet: str | None = None,
     format: str | None = None,
     layer: str | None = None,
+    height: str | None = None,
+    within: str | None = None,
     strict: bool = False,
 ) -> "Network":
-    """Read a site list (CSV, xlsx, GeoJSON) or a conflict graph (METIS, DIMACS, edge list).
+    """Read a site list (a table, JSON or a map) or a conflict graph (edges or a matrix).
 
     Each keyword is the flag of `mgc allocate` with the same name. Rows with no usable position
     are left out with a warning. `network.ids` holds the cells of the id column, or else the line
     number of each link. Time and memory grow in step with the file and the conflicts.
 
     Args:
-        path: The file, which may be gzipped.
+        path: The file, which may be gzipped or zipped.
         distance: Sites at most this far apart conflict: in metres for latitude and longitude,
             and in the coordinates' unit for planar ones. A graph needs none.
         radius: In place of `distance`, the column of each site's radius.
@@ -47,6 +49,8 @@ def read_network(
         sheet: The workbook's sheet.
         format: "table", "metis", "dimacs" or "edges".
         layer: The layer, zipped file, JSON list or matrix, where the file has several.
+        height: The column of a third coordinate, in the unit of `radius`.
+        within: The column, or several with commas between, in which rows must agree to conflict.
         strict: Make a row with no usable position an error.
 
     Raises:
@@ -57,7 +61,7 @@ def read_network(
 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's name, not a {type(path).__name__}")
-    options = Options(id, position, axes, decimal, encoding, sheet, format, layer)
+    options = Options(id, position, axes, decimal, encoding, sheet, format, layer, height, within)
     sites = read_sites(Path(path), options, has_reach=distance is not None or radius is not None)
     with about(Path(path)):
         if strict:

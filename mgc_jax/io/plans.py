@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mgc_jax.io.atomic import replacing
-from mgc_jax.io.columns.names import band_number
-from mgc_jax.io.formats import delimited, geojson, xlsx
+from mgc_jax.io.columns import crs
+from mgc_jax.io.columns.names import band_number, id_column
+from mgc_jax.io.formats import delimited, geojson, geopackage, kml, xlsx
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Table, is_blank, padded, quote, text_of
 from mgc_jax.model import limits
 
-SUFFIXES = (".csv", ".xlsx", ".geojson")
+_MAPS = {".geojson": "GeoJSON", ".kml": "KML", ".gpkg": "a GeoPackage"}
+SUFFIXES = (".csv", ".xlsx", *_MAPS)
 _BLANK, _BAD = 2, 3
 _MARKS = {"0": 0, "0.0": 0, "0,0": 0, "false": 0, "1": 1, "1.0": 1, "1,0": 1, "true": 1, "": _BLANK}
 
@@ -21,7 +23,7 @@ _MARKS = {"0": 0, "0.0": 0, "0,0": 0, "false": 0, "1": 1, "1.0": 1, "1,0": 1, "t
 def read_bands(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Which bands each row holds, `[rows, bands]`, and which rows have any band cell filled."""
     columns = _band_columns(table)
-    if table.document is not None and not table.document["features"]:
+    if table.has_geometry and not columns and next(table.rows(), None) is None:
         return np.zeros((0, 1), bool), np.zeros(0, bool)  # with no feature to name the bands
     if not columns or sorted(columns.values()) != list(range(1, len(columns) + 1)):
         raise ValueError(
@@ -51,10 +53,20 @@ def _marks(cells: list[Any]) -> np.ndarray:
 
 def check_plan(path: Path, sites: Sites, bands: int) -> None:
     """Refuse a format that cannot hold this plan."""
-    if path.suffix.lower() == ".xlsx":
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
         xlsx.check_fits(sites.table, bands)
-    if path.suffix.lower() == ".geojson" and sites.positions is None:
-        raise ValueError("a graph has no positions to put in GeoJSON; write .csv or .xlsx")
+    if suffix in _MAPS and sites.positions is None:
+        raise ValueError(f"a graph has no positions to put in {_MAPS[suffix]}; write .csv or .xlsx")
+    if suffix == ".kml" and not sites.geographic and not crs.is_map(sites.crs):
+        raise ValueError(
+            "KML needs places on the Earth, and the system of these planar coordinates is unknown; "
+            "write .gpkg, .geojson, .csv or .xlsx"
+        )
+    if suffix == ".gpkg" and _width(sites.table) + bands > geopackage.MOST_COLUMNS:
+        raise ValueError(
+            f"a GeoPackage holds {geopackage.MOST_COLUMNS:,} columns at most; write .csv"
+        )
 
 
 def write_plan(
@@ -69,29 +81,69 @@ def write_plan(
     renamed = _old_bands(table, in_use)
     names = [f"band_{band + 1}" for band in range(assignment.shape[1])]
     bands = _by_row(sites, assignment.view(np.uint8), [None] * len(names))
+    planar = None if sites.geographic else sites.crs or crs.PLANAR
     with replacing(path) as draft:
         if suffix == ".geojson" and table.document is not None:
             by_name = {table.header[i]: name for i, name in renamed.items()}
             added = (dict(zip(names, held, strict=True)) for held in bands)
-            geojson.rewrite(draft, table.document, by_name, added, sites.geographic)
+            geojson.rewrite(draft, table.document, by_name, added, planar)
             return
-        width = _width(table)
-        titles = [renamed.get(i, name) for i, name in enumerate(table.header)]
-        titles += [""] * (width - len(titles))
-        kept = [i for i, name in enumerate(titles) if name is not None]
-        header = [name for name in titles if name is not None] + names
-        body = (padded(cells, width) for _, cells in table.rows())
-        if len(kept) < width:
-            body = ([cells[i] for i in kept] for cells in body)
+        header, body = _kept(table, renamed)
+        if planar and (suffix == ".kml" or (sites.distorted and suffix not in _MAPS)):
+            header, body = _with_system(sites, header, body, always=suffix == ".kml")
+        header += names
         rows = (cells + held for cells, held in zip(body, bands, strict=True))
-        if suffix == ".xlsx":
-            xlsx.write(draft, header, rows, from_text=table.separator is not None)
-        elif suffix == ".geojson":
-            assert sites.positions is not None
-            points = _by_row(sites, sites.positions, None)
-            geojson.write(draft, header, rows, points, sites.geographic)
-        else:
+        from_text = table.separator is not None
+        if suffix == ".csv":
             delimited.write(draft, header, rows)
+        elif suffix == ".xlsx":
+            xlsx.write(draft, header, rows, from_text)
+        elif suffix == ".kml":
+            assert sites.positions is not None
+            lonlat = crs.to_wgs84(planar, sites.positions) if planar else sites.positions
+            points, labels = _by_row(sites, lonlat, None), _labels(sites)
+            kml.write(draft, header, rows, points, labels, len(names))
+        elif suffix == ".gpkg":
+            points, system = _by_row(sites, sites.positions, None), planar or sites.crs or crs.WGS84
+            geopackage.write(draft, header, rows, points, system, from_text)
+        else:
+            geojson.write(draft, header, rows, _by_row(sites, sites.positions, None), planar)
+
+
+def _kept(table: Table, renamed: dict[int, str | None]) -> tuple[list[str], Iterator[list[Any]]]:
+    """The names and cells of the input's columns that stay."""
+    width = _width(table)
+    titles = [renamed.get(i, name) for i, name in enumerate(table.header)]
+    titles += [""] * (width - len(titles))
+    kept = [i for i, name in enumerate(titles) if name is not None]
+    body = (padded(cells, width) for _, cells in table.rows())
+    if len(kept) < width:
+        body = ([cells[i] for i in kept] for cells in body)
+    return [name for name in titles if name is not None], body
+
+
+def _with_system(
+    sites: Sites, header: list[str], body: Iterator[list[Any]], always: bool
+) -> tuple[list[str], Iterator[list[Any]]]:
+    """Add the columns that a plan needs to be measured as its sites were.
+
+    WKT states its own system, and gains them only if `always`.
+    """
+    missing = [name for name in kml.MAP_COLUMNS if name not in header]
+    if len(missing) > 1 and not always:
+        return header, body
+    points = _by_row(sites, sites.positions, [None, None])
+    values = (dict(zip(kml.MAP_COLUMNS, [*point, sites.crs], strict=True)) for point in points)
+    rows = (
+        cells + [more[name] for name in missing] for cells, more in zip(body, values, strict=True)
+    )
+    return header + missing, rows
+
+
+def _labels(sites: Sites) -> list[Any]:
+    """What a map shows beside each row."""
+    column = id_column(sites.table.header, "name") if sites.id_column is None else sites.id_column
+    return [None] * len(sites.lines) if column is None else sites.table.columns([column])[1][0]
 
 
 def _old_bands(table: Table, in_use: Collection[int]) -> dict[int, str | None]:
@@ -117,7 +169,7 @@ def _width(table: Table) -> int:
     return width
 
 
-def _by_row(sites: Sites, values: np.ndarray, skipped: Any) -> Iterator[Any]:
+def _by_row(sites: Sites, values: Any, skipped: Any) -> Iterator[Any]:
     """One list of `values` for each row that is a link, and `skipped` for every other row."""
     link = np.full(len(sites.lines), -1)
     link[sites.rows] = np.arange(len(sites))

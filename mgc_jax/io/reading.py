@@ -7,13 +7,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mgc_jax.io import encoding, source
+from mgc_jax.io import encoding, jsontext, source
 from mgc_jax.io.columns.layout import find_layout
 from mgc_jax.io.columns.names import end_columns
 from mgc_jax.io.columns.positions import locate
-from mgc_jax.io.formats import archive, delimited, dimacs, edgelist, geojson, matrices, metis, xlsx
+from mgc_jax.io.formats import (
+    archive,
+    delimited,
+    dimacs,
+    edgelist,
+    geojson,
+    geopackage,
+    gpx,
+    kml,
+    markup,
+    matrices,
+    metis,
+    records,
+    shapefile,
+    xlsx,
+)
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Options, Table
+from mgc_jax.model import limits
 
 _GRAPH_READERS = {"metis": metis.read, "dimacs": dimacs.read, "edges": edgelist.read}
 _SUFFIXES = {
@@ -21,7 +37,7 @@ _SUFFIXES = {
     **dict.fromkeys((".dimacs", ".col", ".clq"), "dimacs"),
     **dict.fromkeys((".edges", ".edgelist", ".el"), "edges"),
 }
-_DIMACS = re.compile(r"^p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$", re.MULTILINE | re.IGNORECASE)
+_DIMACS = re.compile(r"^p[ \t]+[a-z]+(?:[ \t]+\d+){2,3}\s*$", re.MULTILINE | re.IGNORECASE)
 _JSON = re.compile(r'[\s\x1e]*(?:\[\s*)?(?:\{\s*["}]|\]\s*$)')
 _MOST_ARCHIVES = 2  # portals do pack a zip file in another, but an archive can hold itself
 _WHOLE_NUMBERS = re.compile(r"[\d\s,;]+")
@@ -45,25 +61,32 @@ def read_sites(path: Path, options: Options, *, has_reach: bool = True) -> Sites
     with about(path):
         has_positions = has_reach or bool(options.position or options.axes)
         found = _read(source.load(path), options, has_positions)
-        if isinstance(found, Sites):
-            return found
-        ends = end_columns(found.header)
-        if options.format == "edges":
-            return edgelist.from_table(found, ends or (0, min(1, len(found.header) - 1)))
-        if ends and not options.format and not options.position:
-            try:
-                find_layout(found, options)
-            except ValueError:
-                if not has_reach or len(found.header) <= 3:
-                    return edgelist.from_table(found, ends)
-        return locate(found, options)
+        sites = found if isinstance(found, Sites) else _from_table(found, options, has_reach)
+        if sites.positions is None and (options.height or options.within):
+            raise ValueError("a graph lists its conflicts itself; leave out --height and --within")
+    if not len(sites.lines):
+        what = "links" if sites.positions is None else "rows"
+        sites.table.warnings.append(f"the file has no {what}, so the plan is empty")
+    return sites
+
+
+def _from_table(table: Table, options: Options, has_reach: bool) -> Sites:
+    ends = end_columns(table.header)
+    if options.format == "edges":
+        return edgelist.from_table(table, ends or (0, min(1, len(table.header) - 1)))
+    if ends and not options.format and not options.position:
+        try:
+            find_layout(table, options)
+        except ValueError:
+            if not has_reach or len(table.header) <= 3:
+                return edgelist.from_table(table, ends)
+    return locate(table, options)
 
 
 def read_table(path: Path, options: Options) -> Table:
     """The rows of any supported file, whether or not they have positions."""
     with about(path):
-        found = _read(source.load(path), options, True)
-        return found.table if isinstance(found, Sites) else found
+        return _table_of(_read(source.load(path), options, True))
 
 
 def read_matrix(path: Path, options: Options) -> tuple[Sites, Any]:
@@ -85,6 +108,11 @@ def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) 
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an xls or a locked workbook; save it as plain xlsx or CSV")
     _refuse_sheet(options)
+    if data.startswith(geopackage.MAGIC):
+        return geopackage.read(file, options)
+    if data.startswith(shapefile.MAGIC) or file.suffix in shapefile.PARTS:
+        _refuse_layer(options)
+        return shapefile.read(file, options)
     if data.startswith(matrices.NPY_MAGIC):
         return matrices.read_numpy({"matrix": data}, options.layer)
     if data.startswith(matrices.MAT_MAGIC) or (file.suffix == ".mat" and 0 in data[:4]):
@@ -101,41 +129,92 @@ def _read_zip(
     if files and all(name.endswith(".npy") for name in files):
         _refuse_sheet(options)
         return matrices.read_numpy(files, options.layer)
+    if "doc.kml" in files and not any(map(archive.holds_data, files.keys() - _kml_names(files))):
+        return _read_kmz(files, options)
     if depth == _MOST_ARCHIVES:
         raise ValueError("there are zip files within zip files; unpack them")
     file, layer = archive.pick(files, options.layer)
     with about(file.name):
         found = _read(file, replace(options, layer=layer), has_reach, depth + 1)
-    (found.table if isinstance(found, Sites) else found).notes.append(f"zipped file {file.name!r}")
+    _table_of(found).notes.append(f"zipped file {file.name!r}")
     return found
+
+
+def _kml_names(files: dict[str, bytes]) -> list[str]:
+    return [name for name in files if name.lower().endswith(".kml")]
+
+
+def _read_kmz(files: dict[str, bytes], options: Options) -> Table:
+    """The documents of a KMZ are one map: the first links to any others."""
+    _refuse_sheet(options)
+    texts, warnings = [], []
+    for data in map(files.__getitem__, _kml_names(files)):
+        pages = encoding.candidates(data, options.encoding or markup.declared_encoding(data))
+        texts.append(encoding.decode(data, pages[0]))
+        warnings += encoding.warnings(data, pages, pages[0])
+    table = _read_xml(texts, options)
+    table.warnings += dict.fromkeys(warnings)
+    return table
 
 
 def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | Sites:
     data, suffix = file.data, file.suffix
-    encodings = encoding.encodings(data, options.encoding)
-    start = encoding.open_text(data, encodings[0]).read(65_536)
+    pages = encoding.candidates(data, options.encoding or markup.declared_encoding(data))
+    start = encoding.open_text(data, pages[0]).read(65_536)
     if not start.strip():
         raise ValueError("the file is empty; export it again")
-    if start.lstrip().startswith(("<?xml", "<!DOCTYPE", "<!doctype", "<html", "<kml")):
-        raise ValueError("this is XML or a web page; export the sites as CSV, xlsx or GeoJSON")
-    _refuse_layer(options)
-    if _JSON.match(start) or suffix in (".geojson", ".json"):
-        table = geojson.read(data.decode(encodings[0]), options.axes)
-        table.warnings += encoding.guess_warnings(encodings, encodings[0])
-        return table
-    if not options.format and matrices.MARKET_BANNER.match(start):
-        return matrices.read_market(data.decode(encodings[0]))
-    kind = options.format or ("dimacs" if _DIMACS.search(start) else _SUFFIXES.get(suffix))
+    found: Table | Sites | None
+    if markup.START.match(start):
+        found = _read_xml([encoding.decode(data, pages[0])], options)
+    elif _JSON.match(start) or suffix in (".geojson", ".json"):
+        found = _read_json(encoding.decode(data, pages[0]), options)
+    elif not options.format and matrices.MARKET_BANNER.match(start):
+        _refuse_layer(options)
+        return matrices.read_market(encoding.decode(data, pages[0]))
+    else:
+        _refuse_layer(options)
+        found = _read_graph(file, pages[0], start, options, has_reach)
+    if found is None:
+        return delimited.read(data, pages)
+    _table_of(found).warnings += encoding.warnings(data, pages, pages[0])
+    return found
+
+
+def _read_xml(texts: list[str], options: Options) -> Table:
+    refusal = "this is a web page, or XML other than KML and GPX; export the sites as CSV"
+    if not any(re.search(r"<(?:\w+:)?(?:kml|gpx|Placemark)\b", text) for text in texts):
+        raise ValueError(refusal)
+    roots = list(map(markup.parse, texts))
+    if roots[0].tag not in ("gpx", "kml", "Document", "Folder", "Placemark"):
+        raise ValueError(refusal)
+    return gpx.read(roots[0], options) if roots[0].tag == "gpx" else kml.read(roots, options)
+
+
+def _read_json(text: str, options: Options) -> Table:
+    limits.enforce("MGC_MAX_LINKS", text.count('"Feature"'), "features", "Split the file.")
+    values = jsontext.parse(text)
+    if document := geojson.collection(values):
+        _refuse_layer(options)
+        return geojson.read(document, options.axes)
+    return records.read(values, options)
+
+
+def _read_graph(
+    file: source.File, page: str, start: str, options: Options, has_reach: bool
+) -> Sites | None:
+    """The graph in a text that begins with `start`, or None if it is a table."""
+    kind = options.format or ("dimacs" if _DIMACS.search(start) else _SUFFIXES.get(file.suffix))
     if kind in _GRAPH_READERS:
-        sites = _GRAPH_READERS[kind](encoding.open_text(data, encodings[0]))
-        sites.table.warnings += encoding.guess_warnings(encodings, encodings[0])
-        return sites
+        return _GRAPH_READERS[kind](encoding.open_text(file.data, page))
     body = [line for line in start.splitlines()[:200] if line.strip()[:1] not in "#%"]
     if not kind and not has_reach and all(map(_WHOLE_NUMBERS.fullmatch, body)):
         paired = all(len(re.findall(r"\d+", line)) == 2 for line in body)
-        if (graph := _unnamed_graph(data, encodings[0], paired)) is not None:
-            return graph
-    return delimited.read(data, encodings)
+        return _unnamed_graph(file.data, page, paired)
+    return None
+
+
+def _table_of(found: Table | Sites) -> Table:
+    return found.table if isinstance(found, Sites) else found
 
 
 def _refuse_sheet(options: Options) -> None:

@@ -8,13 +8,11 @@ import numpy as np
 
 from mgc_jax.io.columns import names
 from mgc_jax.io.columns.numbers import read_numbers
-from mgc_jax.io.table import Table, quote, text_of
-from mgc_jax.model import checks
+from mgc_jax.io.space import Space, explaining_limits, measure
+from mgc_jax.io.table import Options, Table, quote, text_of
 
 if TYPE_CHECKING:
     from mgc_jax.network import Network
-
-_LEAST_METRES = 10  # a shorter distance is hardly one in metres between radio sites
 
 
 @dataclass
@@ -35,7 +33,9 @@ class Sites:
     decimal: str | None = None  # the decimal mark that the user gave
     usual_decimal: str = "."  # the one that the file suggests, or ""
     maybe_degrees: bool = False  # planar by name only: the values would fit degrees too
-    many_decimals: bool = False  # as degrees mostly have
+    crs: str | None = None  # the system of `positions`, where the file states one
+    distorted: bool = False  # planar, but on a map whose distances are not the true ones
+    options: Options = field(default_factory=Options)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -98,38 +98,9 @@ class Sites:
             result[:, at] = values
         return result
 
-    def radii(self, distance: float | None, column: str | None) -> np.ndarray | None:
-        """The radii in `column`, if given, after checking that just one rule sets conflicts."""
-        if self.positions is None:
-            if column is not None:
-                raise ValueError("a graph lists its conflicts itself; leave out --radius")
-            if distance is not None:
-                self.table.warnings.append("a graph lists its conflicts, so --distance is not used")
-            return None
-        if (distance is None) == (column is None):
-            unit = "metres" if self.geographic else "the unit of the coordinates"
-            raise ValueError(
-                f"say when two sites conflict: give either --distance in {unit} or --radius COLUMN"
-            )
-        radii = None
-        if column is not None:
-            index = self.table.find(column)
-            radii = self.numbers([index])[:, 0]
-            title = self.table.header[index]
-            unit, metres = names.length_unit(title) if self.geographic else ("the same unit", 1)
-            radii *= metres
-            self.table.notes.append(f"radii from {title!r} in {unit}")
-        if self.maybe_degrees:
-            reach = checks.number("distance", distance) if radii is None else 2 * np.median(radii)
-            fix = "give --axes lonlat if x is the longitude, or --axes latlon, or --axes xy"
-            spans_all = reach > np.hypot(*np.ptp(self.positions, axis=0))
-            if spans_all and self.many_decimals:
-                raise ValueError(
-                    f"x and y look like degrees, and taken as planar all sites conflict; {fix}"
-                )
-            if reach >= _LEAST_METRES and (spans_all or self.many_decimals):
-                self.table.warnings.append(f"x and y are taken as planar but may be degrees; {fix}")
-        return radii
+    def space(self, distance: float | None, radius: str | None = None) -> Space:
+        """What decides a site list's conflicts: a distance or a column of radii, and `options`."""
+        return measure(self, distance, radius)
 
     def network(
         self, distance: float | None, radius: str | None = None, weight: str | None = None
@@ -137,16 +108,20 @@ class Sites:
         """The network, with radii and weights from the named columns."""
         from mgc_jax.network import Network
 
-        radii, weights = self.radii(distance, radius), self.weights
+        space = None if self.positions is None else self.space(distance, radius)
+        weights = self.weights
         if weight is not None:
             index = self.table.find(weight)
             weights = self.numbers([index])[:, 0]
             self.table.notes.append(f"weights from {self.table.header[index]!r}")
-        if self.positions is None:
-            assert self.edges is not None
-            return Network.from_edges(len(self), self.edges, weights=weights, ids=self.ids)
-        build = Network.from_lonlat if self.geographic else Network.from_positions
-        return build(self.positions, distance, radii=radii, weights=weights, ids=self.ids)
+        if space is not None:
+            with explaining_limits(self):
+                return Network._from_points(weights=weights, ids=self.ids, **vars(space))
+        if radius is not None:
+            raise ValueError("a graph lists its conflicts itself; leave out --radius")
+        if distance is not None:
+            self.table.warnings.append("a graph lists its conflicts, so --distance is not used")
+        return Network.from_edges(len(self), self.edges, weights=weights, ids=self.ids)
 
 
 def graph_sites(

@@ -69,13 +69,17 @@ def drain(stream: IO[bytes] | gzip.GzipFile) -> bytes:
 
 
 @contextmanager
-def library_errors(kind: str) -> Iterator[None]:
-    """Whatever another library's reader raises on a bad file becomes one `ValueError`."""
+def library_errors(kind: str, hide: Path | None = None) -> Iterator[None]:
+    """Whatever another library's reader raises on a bad file becomes one `ValueError`.
+
+    The message leaves out the temporary folder `hide`, which means nothing to the user.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):  # about parts that are left unread
             yield
     except (MemoryError, ImportError, limits.LimitError):
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        said = str(error).replace(f"{hide}/", "").partition(".; It might help")[0]
+        cause = " ".join(said.split())[:200].rstrip(".") or type(error).__name__
         raise ValueError(f"the {kind} cannot be read ({cause}); export it again") from None

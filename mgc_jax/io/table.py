@@ -1,11 +1,11 @@
 """What every reader of site lists returns, and the options that settle an ambiguous file."""
 
 import datetime
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from mgc_jax.io import jsontext
 from mgc_jax.io.columns.names import fold
 from mgc_jax.model import limits
 
@@ -34,6 +34,8 @@ class Options:
     sheet: str | None = None
     format: str | None = None
     layer: str | None = None
+    height: str | None = None
+    within: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -58,6 +60,9 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     document: dict[str, Any] | None = None  # the GeoJSON that the rows came from
     headless: bool = False  # the file names no columns, so `header` is made up
+    has_geometry: bool = False  # the last columns are a map's points, and none of its attributes
+    crs: str | None = None  # the system of those points, where the file states one
+    label: str | None = None  # the column that names the rows, if none is named like an id
 
     def find(self, name: str) -> int:
         """The index of the column with this name, or with this number counted from 1."""
@@ -129,7 +134,7 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
     if isinstance(cell, bool | list | dict):
-        return json.dumps(cell, ensure_ascii=False)
+        return jsontext.dump(cell)
     return str(cell)
 
 

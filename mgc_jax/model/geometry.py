@@ -15,14 +15,16 @@ _SLACK = 1 + 1e-9
 _CHUNK = 2_000_000  # pairs whose distances are in memory at one time
 
 
-def earth_centred(lonlat: Float[np.ndarray, "links 2"]) -> Float[np.ndarray, "links 3"]:
-    """Points on the WGS84 ellipsoid as x, y, z in metres from its centre."""
+def earth_centred(
+    lonlat: Float[np.ndarray, "links 2"], height: float | Float[np.ndarray, " links"] = 0
+) -> Float[np.ndarray, "links 3"]:
+    """Points at a height above the WGS84 ellipsoid as x, y, z in metres from its centre."""
     lon, lat = np.radians(lonlat).T
     eccentricity2 = _FLATTENING * (2 - _FLATTENING)
     normal = _EQUATOR_RADIUS / np.sqrt(1 - eccentricity2 * np.sin(lat) ** 2)
-    ring = normal * np.cos(lat)
-    height = normal * (1 - eccentricity2) * np.sin(lat)
-    return np.stack([ring * np.cos(lon), ring * np.sin(lon), height], axis=1)
+    ring = (normal + height) * np.cos(lat)
+    north = (normal * (1 - eccentricity2) + height) * np.sin(lat)
+    return np.stack([ring * np.cos(lon), ring * np.sin(lon), north], axis=1)
 
 
 def tangent_planes(
@@ -44,17 +46,23 @@ def tangent_planes(
 
 
 def near_pairs(
-    points: Float[np.ndarray, "links axes"], reach: float | Float[np.ndarray, " links"]
+    points: Float[np.ndarray, "links axes"],
+    reach: float | Float[np.ndarray, " links"],
+    groups: Int[np.ndarray, " links"] | None = None,
 ) -> Int[np.ndarray, "pairs 2"]:
     """Pairs at most `reach` apart or, given one radius a point, pairs whose discs meet.
 
-    Pairs are counted before they are listed, so too many are refused before they take memory.
+    Given `groups`, only pairs within one. Pairs are counted before they are listed, so too many
+    are refused before they take memory.
     """
     if len(points) < 2:
         return np.zeros((0, 2), np.int32)
     # A power of two keeps squares in range and changes no comparison.
     shift = -np.frexp(max(np.abs(points).max(), np.max(reach)))[1]
     points, reach = np.ldexp(points, shift), np.ldexp(reach, shift)
+    if groups is not None:
+        # Groups lie along an axis of their own, beyond any reach: no radius is now above 1.
+        points = np.column_stack([points, 4.0 * groups])
     tree = KDTree(points, balanced_tree=False)
     radii = np.broadcast_to(reach, len(points))
     _count(tree, radii)

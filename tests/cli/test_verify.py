@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from mgc_jax.io.plans import SUFFIXES
+
 PLAN = "id,lat,lon,r,band_1,band_2\na,0,1,60,1,1\nb,0,1.001,60,0,1\nc,0,1.002,1,1,0\nd,,,,,\n"
 
 
@@ -21,7 +23,7 @@ def test_pairs_in_conflict_are_listed(mgc, flags, status, pairs):
     assert ("'a' (line 2) and 'b' (line 3) share band 2, 111.319 m" in run.out) == bool(pairs)
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".geojson"])
+@pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize(
     ("text", "flags"),
     [
@@ -60,3 +62,19 @@ def test_a_plan_that_cannot_be_checked_is_not_called_valid(mgc, plan, flags, cau
     run = mgc(f"verify plan.csv {flags}")
     assert (run.status, run.out) == (2, "")
     assert cause in run.err
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("flag", ["--height z", "--within house"])
+def test_buildings_are_planned_verified_and_kept(mgc, bands, suffix, flag):
+    Path("new.csv").write_text("id,lat,lon,z,house\na,48,2,0,1\nb,48,2,87,2\n")
+    run = mgc("allocate new.csv --distance 20 --method glc")
+    assert "2 rows share 1 spot" in run.out
+    assert "--within" in run.out
+    run = mgc(f"allocate new.csv --distance 20 --method glc --out old{suffix} {flag}")
+    assert "share" not in run.out
+    assert mgc(f"verify old{suffix} --distance 20 {flag}").status == 0
+    assert mgc(f"verify old{suffix} --distance 20").status == 1
+    run = mgc(f"allocate new.csv --distance 20 --keep old{suffix} --out plan.csv {flag}")
+    assert "2 links as they were" in run.out
+    assert bands() == {"a": "1", "b": "1"}

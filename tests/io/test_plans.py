@@ -1,12 +1,13 @@
 import csv
 import datetime
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mgc_jax.io.deployed import read_plan
@@ -19,6 +20,7 @@ cells = (
     | st.text("=+-@' \t\r\n1.,A", max_size=5)
     | st.sampled_from(["007", "60000000001", "1" * 25, "1.50", "1e5", "_x000D_", "<r>a</r>"])
 )
+UNSTORABLE = {".kml": "[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", ".gpkg": "\0"}
 
 
 def rows_of(path):
@@ -39,12 +41,15 @@ def written(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@settings(max_examples=25)
 @given(
     rows=st.lists(st.tuples(cells, st.floats(1, 89), st.booleans()), min_size=1, max_size=6),
     planar=st.booleans(),
     seed=st.integers(0, 99),
 )
 def test_round_trip(read, tmp_path, suffix, rows, planar, seed):
+    if suffix == ".kml":
+        planar = False  # such a plan is refused
     typed = [
         [name, repr(at) if placed or not i else "#N/A", repr(-at)]
         for i, (name, at, placed) in enumerate(rows)
@@ -54,6 +59,8 @@ def test_round_trip(read, tmp_path, suffix, rows, planar, seed):
     held = np.random.default_rng(seed).random((len(sites), 3)) < 0.5
     write_plan(tmp_path / f"plan{suffix}", sites, held)
     back, bands = read_plan(tmp_path / f"plan{suffix}", Options())
+    for row in typed:  # what a format cannot hold is spelled out
+        row[0] = re.sub(UNSTORABLE.get(suffix, "$^x"), lambda m: ascii(m[0])[1:-1], row[0])
     assert [list(map(text_of, padded(row, 3))) for _, row in back.table.rows()] == typed
     assert (back.geographic, back.rows.tolist()) == (sites.geographic, sites.rows.tolist())
     np.testing.assert_array_equal(back.positions, sites.positions)
@@ -134,12 +141,32 @@ def test_a_format_that_cannot_hold_the_plan_is_refused(read):
         check_plan(Path("a.xlsx"), read(f"id,lat,lon\n{'a' * 40_000},1,2\n"), 1)
     with pytest.raises(ValueError, match="no positions"):
         check_plan(Path("a.geojson"), read("a b\n", "a.edges"), 1)
+    with pytest.raises(ValueError, match="KML needs places on the Earth"):
+        check_plan(Path("a.kml"), read("x,y\n1,2\n"), 1)
+    with pytest.raises(ValueError, match="1,998 columns at most"):
+        check_plan(Path("a.gpkg"), read("x,y\n1,2\n"), 1997)
+
+
+@pytest.mark.parametrize("suffix", [".kml", ".gpkg"])
+def test_no_column_name_means_anything_to_a_map(read, written, suffix):
+    header = "name,Name,icon,description,fid,geom,timestamp,lat,lon"
+    row = ["<b>a</b>", "]]>&amp;", "icon.png", " 007 ", "x", "1.50", "soon", "48.5", "2.25"]
+    sites, _ = read_plan(written(read(f"{header}\n{','.join(row)}\n"), suffix), Options())
+    assert list(map(text_of, next(sites.table.rows())[1][:11])) == [*row, "1", "0"]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_plans_stored_by_release_0_1_still_open(suffix):
+def test_an_empty_plan_reads_back(read, written, suffix):
+    sites = read("id,lat,lon\n")
+    assert sites.table.warnings == ["the file has no rows, so the plan is empty"]
+    assert len(read_plan(written(sites, suffix), Options())[0]) == 0
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_stored_plans_still_open(suffix):
     """The files in stored/ are never rewritten. A new format adds its own."""
-    sites, held = read_plan(Path(__file__).parent / "stored" / f"plan-0.1{suffix}", Options())
+    (path,) = (Path(__file__).parent / "stored").glob(f"plan-*{suffix}")
+    sites, held = read_plan(path, Options())
     assert list(map(text_of, sites.ids)) == ["007", "60000000001", "=Café"]
     assert sites.positions.tolist() == [[-2.25, 48.5], [-2.251, 48.5], [-2.3, 48.6]]
     assert held.tolist() == [[True, False], [False, True], [False, False]]

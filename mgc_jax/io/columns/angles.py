@@ -31,6 +31,14 @@ _LETTERED = [
     re.compile(r"([NSEW] ?\d[^NSEW]*?)[ ,;/]*([NSEW] ?\d[^NSEW]*)"),
 ]
 _COMPASS = re.compile(r"(?=(?:NORTH|SOUTH|EAST|WEST)\b)([NSEW])[A-Z]+")
+_DAY, _CLOCK = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}", r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
+_PACKED_DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
+_FULL_DAY = r"(?:19|20)\d\d-\d\d?(?:-\d\d?)?|\d\d?-\d\d?-(?:19|20)\d\d"
+# These would pass for two angles in degrees, minutes and seconds, or for two plain numbers.
+_TIMESTAMP = re.compile(
+    rf"{_DAY},? {_CLOCK}|{_CLOCK},? {_DAY}|{_PACKED_DAY} (?:{_CLOCK}|[0-2]\d[0-5]\d(?:[0-5]\d)?)"
+    rf"|(?:{_FULL_DAY})[ ,;/|].*"
+)
 _LONGEST = 120
 
 
@@ -94,6 +102,8 @@ def split_pair(cell: Any) -> tuple[str, str] | None:
     if found := _WKT.fullmatch(text):
         return found[2], found[3]
     inner = text.strip("()[]{} ")
+    if _TIMESTAMP.fullmatch(inner):
+        return None
     for pattern in _LETTERED:
         if found := pattern.fullmatch(inner):
             return found[1], found[2]
@@ -107,5 +117,7 @@ def split_pair(cell: Any) -> tuple[str, str] | None:
 
 
 def is_numeric(cell: Any) -> bool:
-    """Whether a cell holds a number, an angle or a pair of them, and so is no column name."""
-    return not math.isnan(read_angle(cell)[0]) or split_pair(cell) is not None
+    """Whether a cell holds a number, an angle, a pair or a time, and so is no column name."""
+    if not math.isnan(read_angle(cell)[0]) or split_pair(cell) is not None:
+        return True
+    return bool(_TIMESTAMP.fullmatch(_plain(cell)))

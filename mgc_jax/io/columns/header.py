@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from mgc_jax.io.columns import names
-from mgc_jax.io.columns.angles import is_numeric, read_angle, split_pair
+from mgc_jax.io.columns.angles import is_numeric, read_angle, split_pair, wkt_reference
 from mgc_jax.io.columns.numbers import read_number
 from mgc_jax.io.table import Row, padded, text_of
 
@@ -79,15 +79,19 @@ def _coordinate_columns(titles: list[str]) -> list[tuple[list[int], ...]]:
         (names.naming(titles, a, b), names.naming(titles, b, a))
         for a, b in (("lat", "lon"), ("x", "y"), ("breadth", "length"))
     ]
+    if not any(map(all, groups)):
+        groups += [([lon], [lat]) for lon, lat in names.glued(titles)]
     groups.append(([i for i, title in enumerate(titles) if names.band_number(title) == 1],))
     return [group for group in groups if all(group)]
 
 
 def _heads_pairs(titles: list[str], below: list[list[Any]]) -> bool:
-    """Whether a column is named for both coordinates, and its name or its cells order them."""
+    """Whether a column holds WKT, or is named for both coordinates and tells their order."""
     if any(map(is_numeric, titles)):
         return False
     for i, title in enumerate(titles):
+        if any(wkt_reference(row[i]) is not None for row in below if i < len(row)):
+            return True
         ordered = names.pair_order(title) is not None
         if ordered or names.mentions(title, "place"):
             pairs = filter(None, (split_pair(row[i]) for row in below if i < len(row)))

@@ -1,12 +1,14 @@
 """Decides which columns hold the positions, and on which axes. It asks rather than guesses."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from mgc_jax.io.columns import names
+from mgc_jax.io.columns import crs, names
 from mgc_jax.io.columns.angles import (
     hemisphere,
     is_numeric,
@@ -15,11 +17,10 @@ from mgc_jax.io.columns.angles import (
     split_pair,
     wkt_reference,
 )
-from mgc_jax.io.columns.crs import planar_unit
+from mgc_jax.io.columns.degrees import beyond_degrees
 from mgc_jax.io.columns.header import SAMPLE_ROWS
 from mgc_jax.io.columns.numbers import read_number
-from mgc_jax.io.formats.geojson import GEOMETRY_COLUMNS
-from mgc_jax.io.table import Options, Table, padded, quote, text_of
+from mgc_jax.io.table import Options, Row, Table, is_blank, padded, quote, text_of
 
 ASK_AXES = "give --axes latlon, --axes lonlat or --axes xy"
 _SAME_DEGREES = 1e-3  # two spellings of one angle agree this well, even if one is rounded
@@ -33,28 +34,51 @@ class Layout:
     second: list[int]  # empty where the first column holds both
     axes: str  # "latlon", "lonlat" or "xy"
     note: str = ""
+    crs: str | None = None  # the system, where the file states one
 
 
 def find_layout(table: Table, options: Options) -> Layout:
     """The layout that the options state, or else the one that the file leaves no doubt about."""
-    sample = _Sample(table)
+    sample = _Sample(table, table.rows())
+    try:
+        return _find(table, sample, options)
+    except ValueError:
+        # The first rows may all lack a position, as where a list is sorted by it.
+        meanings = ("lat", "lon", "x", "y", "place")
+        named = [
+            i for i, n in enumerate(table.header) if any(names.mentions(n, m) for m in meanings)
+        ]
+        if len(sample.rows) < SAMPLE_ROWS or not (
+            blank := [i for i in named if not sample.cells(i)]
+        ):
+            raise
+    later = (
+        row for row in table.rows() if not is_blank([c for i in blank for c in row[1][i : i + 1]])
+    )
+    filled = _Sample(table, later)
+    return _find(table, filled if filled.rows else sample, options)
+
+
+def _find(table: Table, sample: "_Sample", options: Options) -> Layout:
     if options.position is not None:
-        return _stated(sample, table.find_all(options.position), options.axes)
-    for axes, titles in GEOMETRY_COLUMNS.items():
-        if set(titles) <= set(table.header):
-            x, y = ([table.header.index(title)] for title in titles)
-            return Layout(x, y, "xy" if options.axes == "xy" else axes)
+        stated = _stated(sample, table.find_all(options.position), options.axes)
+        own = _geometry(table, sample, options.axes)
+        return own if own and replace(own, note="", crs=None) == stated else stated
+    if own := _geometry(table, sample, options.axes):
+        return own
     if found := sample.two_columns("lon", "lat"):
         return Layout(*found, "xy" if options.axes == "xy" else "lonlat")
     pairs = sample.pair_columns()
     known = {i: layout for i in pairs if (layout := _pair_layout(sample, i, pairs))}
-    degrees = [layout for layout in known.values() if layout.axes != "xy"]
-    if not degrees and (found := sample.two_columns("x", "y")):
+    angular = [layout for layout in known.values() if layout.axes != "xy"]
+    if not angular and (found := sample.two_columns("x", "y")):
         return Layout(*found, options.axes or "xy")
     if known:
-        layout = _single_pair(sample, degrees or list(known.values()))
-        return replace(layout, axes=options.axes or layout.axes)
+        layout = _single_pair(sample, angular or list(known.values()))
+        return replace(layout, axes=options.axes, crs=None) if options.axes else layout
     if found := sample.lettered_columns() or sample.two_columns("length", "breadth"):
+        return Layout(*found, "xy" if options.axes == "xy" else "lonlat")
+    if not (options.axes and len(pairs) == 1) and (found := sample.glued_columns()):
         return Layout(*found, "xy" if options.axes == "xy" else "lonlat")
     if len(pairs) == 1:
         return _stated(sample, pairs, options.axes)
@@ -73,13 +97,27 @@ def find_layout(table: Table, options: Options) -> Layout:
     )
 
 
+def _geometry(table: Table, sample: "_Sample", given: str | None) -> Layout | None:
+    """The points of a map, or the columns that they became in its plan."""
+    for axes, titles in names.GEOMETRY_COLUMNS.items():
+        if set(titles) <= set(table.header):
+            x, y = ([table.header.index(title)] for title in titles)
+            if given == "xy":
+                return Layout(x, y, given)
+            if axes == "xy" and names.CRS_COLUMN in table.header:
+                for name in map(text_of, sample.cells(table.header.index(names.CRS_COLUMN))):
+                    return Layout(x, y, axes, crs.planar_unit(name) or "", name)
+            return Layout(x, y, axes, crs=table.crs)
+    return None
+
+
 class _Sample:
     """The filled cells of each column in a table's first rows."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, rows: Iterator[Row]) -> None:
         self.header = table.header
         width = len(table.header)
-        self.rows = [padded(cells, width) for _, cells in islice(table.rows(), SAMPLE_ROWS)]
+        self.rows = [padded(cells, width) for _, cells in islice(rows, SAMPLE_ROWS)]
 
     def cells(self, column: int) -> list[Any]:
         return [row[column] for row in self.rows if text_of(row[column]).strip()]
@@ -150,11 +188,28 @@ class _Sample:
         )
         return (lon, lat) if len(lon) == len(lat) == 1 else None
 
+    def glued_columns(self) -> tuple[list[int], list[int]] | None:
+        """Longitude and latitude under names such as `Mastlng`, if their values fit."""
+
+        def fits(column: int, most: int) -> bool:
+            angles = np.abs([read_angle(cell)[0] for cell in self.cells(column)])
+            # Whole numbers only are no degrees of sites.
+            return not self.rows or (2 * sum(angles <= most) > len(angles) and any(angles % 1 > 0))
+
+        found = [
+            (lon, lat) for lon, lat in names.glued(self.header) if fits(lon, 180) and fits(lat, 90)
+        ]
+        if len(found) > 1:
+            raise self.several(sorted(column for pair in found for column in pair))
+        return ([found[0][0]], [found[0][1]]) if found else None
+
     def pair_columns(self) -> list[int]:
         """The columns that hold both coordinates in each cell."""
         found = []
         for i, name in enumerate(self.header):
             named = names.pair_order(name) is not None
+            if names.mentions(name, "time") and not named and not self.mostly(i, _has_letters):
+                continue
             test = split_pair if named or names.mentions(name, "place") else _is_point
             if self.mostly(i, test) or (named and not self.rows):
                 found.append(i)
@@ -185,6 +240,11 @@ def _is_angle(cell: Any, axis: str) -> bool:
     return read_angle(cell)[1] == axis and sum(map(str.isdigit, text_of(cell))) > 3
 
 
+def _has_letters(cell: Any) -> bool:
+    """Whether a cell has the hemispheres of a pair, or the POINT of WKT."""
+    return any(map(str.isalpha, text_of(cell)))
+
+
 def _is_point(cell: Any) -> bool:
     """Whether a cell is a position by its looks alone."""
     pair = split_pair(cell)
@@ -200,11 +260,11 @@ def _pair_layout(sample: _Sample, column: int, others: list[int]) -> Layout | No
     size = np.abs(values[np.isfinite(values).all(axis=1) & values.any(axis=1)])
     references = [r for r in map(wkt_reference, sample.cells(column)) if r is not None]
     if references:
-        if references[0] not in ("", "0"):
-            unit = planar_unit(f"EPSG:{references[0]}")
-            return Layout([column], [], "lonlat" if unit is None else "xy", unit or "")
-        projected = len(size) and np.median(size.max(axis=1)) > 360
-        return Layout([column], [], "xy" if projected else "lonlat")
+        if stated := [code for code in references if code not in ("", "0")]:
+            system = crs.from_code(Counter(stated).most_common(1)[0][0])
+            unit = crs.planar_unit(system)
+            return Layout([column], [], "lonlat" if unit is None else "xy", unit or "", system)
+        return Layout([column], [], "xy" if beyond_degrees(values) else "lonlat")
     if order := sample.lettered_order(column) or names.pair_order(name):
         return Layout([column], [], order)
     for other in others:

@@ -4,6 +4,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
+# The columns that stand for a map's geometry, in its table and in plans made from it.
+GEOMETRY_COLUMNS = {"lonlat": ["geometry_lon", "geometry_lat"], "xy": ["geometry_x", "geometry_y"]}
+HEIGHT_COLUMN, CRS_COLUMN = "geometry_z", "geometry_crs"
+
 
 def fold(name: str) -> str:
     """A name without its letter case, accents, width or outer spaces."""
@@ -46,6 +50,11 @@ _WORDS = {
     "total": _set(
         "total totals totale totaal sum summe somme suma soma gesamt итого 合计 合計 합계"
     ),
+    "other": _set(
+        "номер название наименование адрес город назва όνομα διεύθυνση שם כתובת الاسم العنوان ชื่อ "
+        "번호 연번 이름 명칭 주소 编号 序号 名称 地址 編號 序號 名稱 番号 名前 住所 所在地"
+    ),
+    "time": _set("date time datetime timestamp created updated modified datum zeit fecha heure"),
     "place": _set(
         "coord coords coordinate coordinates coordonnees coordenadas koordinaten координаты "
         "location position point gps geo geolocation ubicacion 坐标 座標 좌표"
@@ -60,8 +69,9 @@ _JOINED = [
     (re.compile(r"\bxy\b"), "x y"),
     (re.compile(r"\b(vi|kinh) do\b"), r"\1do"),
     (re.compile(r"[经經]纬度|經緯度"), " 坐标 "),
-    (re.compile(r"([纬緯经経經]度|[위경]도)"), r" \1 "),
+    (re.compile(r"([纬緯经経經]度|[위경]도|[坐座][标標]|좌표)"), r" \1 "),
 ]
+_GLUED = {"lat": ("latitude", "lat"), "lon": ("longitude", "long", "lng", "lon")}
 _LENGTHS = {
     "km": (1000.0, "km kilometres kilometers км"),
     "miles": (1609.344, "mi mile miles"),
@@ -89,11 +99,32 @@ def mentions(name: str, meaning: str) -> bool:
     return not _WORDS[meaning].isdisjoint(words(name))
 
 
+def is_known(name: str) -> bool:
+    """Whether a name has a usual word of another script, which a wrong code page never spells."""
+    return any(not w.isascii() and w in known for w in words(name) for known in _WORDS.values())
+
+
 def naming(header: list[str], axis: str, other: str) -> list[int]:
     """The columns that name one axis of a pair and not the other."""
     return [
         i for i, name in enumerate(header) if mentions(name, axis) and not mentions(name, other)
     ]
+
+
+def glued(header: list[str]) -> list[tuple[int, int]]:
+    """Pairs of longitude and latitude that are glued to one same word: `Mastlng` and `Mastlat`."""
+
+    def rests(axis: str) -> dict[tuple[str, str], int]:
+        found = {}
+        for i, name in enumerate(header):
+            spoken = " ".join(words(name))
+            for word in _GLUED[axis]:
+                for at in re.finditer(rf"\b{word}|{word}\b", spoken):
+                    found[spoken[: at.start()], spoken[at.end() :]] = i
+        return found
+
+    lon, lat = rests("lon"), rests("lat")
+    return sorted({(lon[rest], lat[rest]) for rest in lon.keys() & lat.keys()})
 
 
 def is_only(name: str, axis: str) -> bool:
@@ -118,10 +149,10 @@ def length_unit(name: str) -> tuple[str, float]:
     return "metres", 1.0
 
 
-def id_column(header: list[str]) -> int | None:
-    """The column that names each site, if one has a usual name."""
+def id_column(header: list[str], label: str | None = None) -> int | None:
+    """The column that names each site, if one has a usual name or else the name `label`."""
     spoken = [" ".join(words(name)) for name in header]
-    return next((spoken.index(name) for name in _IDS if name in spoken), None)
+    return next((spoken.index(name) for name in [*_IDS, label or "id"] if name in spoken), None)
 
 
 def end_columns(header: list[str]) -> tuple[int, int] | None:

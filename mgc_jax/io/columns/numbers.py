@@ -11,6 +11,7 @@ import numpy as np
 _DASHES = str.maketrans("−–—‐‑", "-----", "\0\u200b\u200e\u200f\ufeff")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_SHORT_NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,8})(?:\.[0-9]{0,14}[1-9])?")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?=\{mark}?\d)(?:[1-9]\d{{0,2}}(?:\{group}\d{{3}})+|\d*)(?:\{mark}\d*)?"
@@ -80,3 +81,11 @@ def read_numbers(cells: Sequence[Any], name: str, given: str | None, usual: str)
                 "give --decimal point or --decimal comma"
             )
     return np.array([read_number(cell, mark or usual or ".") for cell in cells], np.float64)
+
+
+def number_or_text(text: str) -> int | float | str:
+    """The number that would look exactly like this text, or else the text."""
+    if len(text) > 16 or not _SHORT_NUMBER.fullmatch(text):
+        return text
+    number = float(text) if "." in text else int(text)
+    return number if repr(number) == text else text

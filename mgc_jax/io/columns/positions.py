@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io.columns import names
-from mgc_jax.io.columns.angles import read_angle, read_angles, split_pair
+from mgc_jax.io.columns import crs, degrees, names
+from mgc_jax.io.columns.angles import read_angle, read_angles, split_pair, wkt_reference
 from mgc_jax.io.columns.header import SAMPLE_ROWS
 from mgc_jax.io.columns.layout import Layout, find_layout
 from mgc_jax.io.columns.numbers import decimal_mark, read_numbers
@@ -18,7 +18,9 @@ def locate(table: Table, options: Options) -> Sites:
     """The sites of a table: its rows that have a usable position."""
     layout = find_layout(table, options)
     geographic = layout.axes != "xy"
-    id_column = names.id_column(table.header) if options.id is None else table.find(options.id)
+    id_column = names.id_column(table.header, table.label)
+    if options.id is not None:
+        id_column = table.find(options.id)
     wanted = layout.first + layout.second + ([] if id_column is None else [id_column])
     line_list, columns = table.columns(wanted)
     lines = np.array(line_list, np.int64)
@@ -39,7 +41,14 @@ def locate(table: Table, options: Options) -> Sites:
     if _ends_in_total(table, points):
         table.faults[line_list[-1]] = "it holds the totals of the rows above"
     _mark_spilled(table)
+    if layout.crs and not layout.second:
+        _mark_other_systems(table, layout, line_list, columns[0])
     usable &= ~np.isin(lines, list(table.faults))
+    distorted = _is_distorted(table, layout.crs, points[usable])
+    if distorted and layout.crs:
+        off_map = usable & np.isnan(crs.unproject(layout.crs, points)).any(axis=1)
+        table.faults |= dict.fromkeys(lines[off_map].tolist(), "the position is off the map")
+        usable &= ~off_map
     skipped = {
         line_list[row]: table.faults.get(line_list[row])
         or _reason((xs[row], ys[row]), points[row], geographic)
@@ -70,8 +79,10 @@ def locate(table: Table, options: Options) -> Sites:
         skipped=skipped,
         decimal=given,
         usual_decimal=usual,
-        maybe_degrees=not geographic and not options.axes and _fits_degrees(points[rows]),
-        many_decimals=_many_decimals(points[rows]),
+        maybe_degrees=not geographic and not options.axes and degrees.fits_degrees(points[rows]),
+        crs=layout.crs,
+        distorted=distorted,
+        options=options,
     )
 
 
@@ -160,13 +171,25 @@ def _mark_spilled(table: Table) -> None:
             table.faults[line] = "it has cells beyond the named columns; move them into place"
 
 
-def _fits_degrees(points: np.ndarray) -> bool:
-    """Whether planar values are as small as degrees."""
-    return len(points) > 1 and bool(np.median(np.abs(points)) <= 180)
+def _mark_other_systems(table: Table, layout: Layout, lines: list[int], cells: list[Any]) -> None:
+    """A WKT point whose SRID is not that of the others would land somewhere else."""
+    for line, code in zip(lines, map(wkt_reference, cells), strict=True):
+        if code not in (None, "", "0") and crs.from_code(code) != layout.crs:
+            table.faults[line] = f"its SRID is {code}, but the others are in {layout.crs}"
 
 
-def _many_decimals(points: np.ndarray) -> bool:
-    return _fits_degrees(points) and bool(np.mean(np.abs(points - points.round(2)) > 1e-9) > 0.5)
+def _is_distorted(table: Table, system: str | None, points: np.ndarray) -> bool:
+    """Whether distances must be measured on the Earth and not on the map. If so, it warns."""
+    if system is None or not crs.is_map(system):
+        return False
+    ratio = crs.distortion(system, points)
+    if ratio is not None:
+        table.warnings.append(
+            f"the projection {'stretches' if ratio > 1 else 'shrinks'} distances at these sites "
+            f"by up to {abs(ratio - 1):.1%}, so true distances on the Earth are used; "
+            "give --axes xy for those on the map"
+        )
+    return ratio is not None
 
 
 def _describe(table: Table, layout: Layout) -> str:
@@ -175,7 +198,7 @@ def _describe(table: Table, layout: Layout) -> str:
     first, second = (
         " + ".join(repr(table.header[i]) for i in part) for part in (layout.first, layout.second)
     )
-    if table.document is not None and layout.first == [len(table.header) - 2]:
+    if table.has_geometry and table.header[layout.first[0]] in ("geometry_lon", "geometry_x"):
         text = f"{a} and {b} from the geometry"
     else:
         text = f"{a} from {first}, {b} from {second}" if second else f"{a} and {b} from {first}"

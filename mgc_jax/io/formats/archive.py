@@ -44,6 +44,11 @@ def _contents(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         return source.drain(file)
 
 
+def holds_data(name: str) -> bool:
+    """Whether a file is named like one of the formats that are read."""
+    return bool(_DATA.search(name))
+
+
 def pick(files: dict[str, bytes], wanted: str | None) -> tuple[source.File, str | None]:
     """The file that holds the links, and what `wanted` names inside it, as in `a.gpkg/masts`."""
     if not files:
@@ -52,12 +57,12 @@ def pick(files: dict[str, bytes], wanted: str | None) -> tuple[source.File, str 
     if wanted is not None:
         for name in files:
             path = PurePosixPath(name)
-            if wanted not in files and wanted in (path.name, path.stem) and _DATA.search(name):
+            if wanted not in files and wanted in (path.name, path.stem) and holds_data(name):
                 wanted = name
             elif wanted.startswith(f"{name}/"):
                 wanted, inner = name, wanted.removeprefix(f"{name}/")
     others = [name for name in files if not _ABOUT.match(PurePosixPath(name).name)]
-    likely = list(filter(_DATA.search, others)) or others
+    likely = list(filter(holds_data, others)) or others
     if len(likely) == 1 and wanted is not None and wanted not in files:
         wanted, inner = None, wanted
     name = choose("zipped file", files, likely, wanted)

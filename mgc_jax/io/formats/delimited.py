@@ -10,7 +10,7 @@ from typing import Any
 
 from mgc_jax.io.columns.header import SAMPLE_ROWS, Header, find_header
 from mgc_jax.io.columns.names import band_number
-from mgc_jax.io.encoding import guess_warnings, open_text
+from mgc_jax.io.encoding import open_text, warnings
 from mgc_jax.io.table import Row, Table, text_of
 
 _SEPARATORS = "\t;|, "  # where several fit, the one least often found in text wins
@@ -42,7 +42,7 @@ def read(data: bytes, encodings: list[str]) -> Table:
     titles = _unguarded(header.names) if is_plan else header.names
     table = Table(titles, rows, separator=dialect.separator, headless=header.made_up)
     table.notes += header.notes(_records(data, dialect), table.unit)
-    table.warnings += guess_warnings(encodings, dialect.encoding)
+    table.warnings += warnings(data, encodings, dialect.encoding)
     return table
 
 

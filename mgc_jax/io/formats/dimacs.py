@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,26 +11,46 @@ from mgc_jax.io.sites import Sites, graph_sites
 from mgc_jax.io.table import quote
 from mgc_jax.model import limits
 
+# What the lines of `p band`, the dialect of bandwidth colouring, say beyond their conflicts.
+_DISTANCES, _LOOPS, _DEMANDS = (
+    "a distance over 1 in `e u v d`, so those links may get adjacent bands",
+    "`e v v d`, the distance between a link's own bands",
+    "`n v k`, a demand of k bands and no weight (give --min-bands demand to use it)",
+)
+
 
 def read(text: Iterable[str]) -> Sites:
-    """The graph and its vertex weights. An edge may also be a bare `u v`, as in PACE files."""
-    links = stated = -1
+    """The graph and its vertex weights. An edge may also be a bare `u v`, as in PACE files.
+
+    The lines `d`, `v` and `x` tell how a graph was generated, and are passed over. But in a file
+    with no `d` line, `v` and two numbers is a weight, as in several published sets.
+    """
+    banded = drawn = False
+    ignored: Counter[str] = Counter()
+    links, stated, listed = -1, -1, 0
     ends = array("i")
     weights: dict[int, float] = {}
     for number, line in enumerate(text, 1):
         kind, *fields = line.lower().split() or ["c"]
-        if kind[0] in "c%#":
+        drawn |= kind == "d"
+        if kind[0] in "c%#" or kind in ("d", "x") or (kind == "v" and (drawn or len(fields) > 2)):
             continue
         if kind.isdecimal():
             kind, fields = "e", [kind, *fields]
         try:
             if kind == "p" and links < 0:
-                links, stated = int(fields[-2]), int(fields[-1])
+                links, stated = map(int, fields[not fields[0].isdecimal() :][:2])
+                banded = fields[0] == "band"
                 fits = links >= 0 and stated >= 0 and fields[0] != "cnf"
             elif kind in ("e", "a"):
                 u, v = int(fields[0]), int(fields[1])
-                fits = 1 <= u <= links and 1 <= v <= links and u != v
-                ends.extend((u - 1, v - 1))
+                fits = 1 <= u <= links and 1 <= v <= links and (u != v or banded)
+                apart = float(fields[2]) if banded and len(fields) > 2 else 1
+                if u == v or apart > 1:
+                    ignored[_LOOPS if u == v else _DISTANCES] += 1
+                if u != v and apart > 0:
+                    ends.extend((u - 1, v - 1))
+                listed += 1
             else:
                 vertex, weight = int(fields[0]), float(fields[1])
                 fits = kind in ("n", "v") and len(fields) == 2 and 1 <= vertex <= links
@@ -49,20 +70,24 @@ def read(text: Iterable[str]) -> Sites:
             limits.enforce("MGC_MAX_CONFLICTS", stated, "edges", "Check the `p` line.")
     if links < 0:
         raise ValueError("no line `p edge vertices edges`; add it, or give another --format")
-    edges = np.asarray(ends).reshape(-1, 2)
     # Some published files count each edge from both ends, yet list it once.
-    if len(edges) < stated and 2 * len(edges) != stated:
+    if listed < stated and 2 * listed != stated:
         raise ValueError(
-            f"the `p` line states {stated:,} edges but {len(edges):,} follow; "
+            f"the `p` line states {stated:,} edges but {listed:,} follow; "
             "correct it, or get the whole file"
         )
     values = None
     if weights:
         values = np.ones(links)
         values[list(weights)] = list(weights.values())
-    sites = graph_sites("a DIMACS graph", np.arange(1, links + 1), edges, values)
-    if len(edges) < stated:
-        sites.table.warnings.append(
-            f"the `p` line states {stated:,} edges, but half as many follow"
-        )
+    ids, edges = np.arange(1, links + 1), np.asarray(ends).reshape(-1, 2)
+    if banded and values is not None:
+        ignored[_DEMANDS] = len(weights)
+        sites = graph_sites("a DIMACS graph", ids, edges, None, {"demand": values})
+    else:
+        sites = graph_sites("a DIMACS graph", ids, edges, values)
+    warnings = sites.table.warnings
+    warnings += [f"ignored: {what} (lines: {count:,})" for what, count in ignored.items() if count]
+    if listed < stated:
+        warnings.append(f"the `p` line states {stated:,} edges, but half as many follow")
     return sites

@@ -14,18 +14,18 @@ from typing import Any
 
 from mgc_jax.io.columns.header import SAMPLE_ROWS, find_header
 from mgc_jax.io.columns.names import fold
+from mgc_jax.io.columns.numbers import number_or_text
 from mgc_jax.io.table import Row, Table, is_blank, padded, text_of
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767
-_SHORT_NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,8})(?:\.[0-9]{0,14}[1-9])?")
 _FORMULA_END = re.compile(rb"</(?:\w+:)?f>")
 # Only what XML cannot hold is escaped, and the underscore that starts a text like these. Some
 # programs escape nothing, so any other text of this form, such as _x0041_, was typed.
 _ESCAPE = re.compile(r"_x((?i:00[01][0-9A-F]|005F|FFF[EF]))_")
+_STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
 _STRICT_NAMESPACES = {
-    b'"http://purl.oclc.org/ooxml/%s/%s' % pair: b'"http://schemas.openxmlformats.org/%s/2006/%s'
-    % pair
-    for pair in ((b"spreadsheetml", b"main"), (b"officeDocument", b"relationships"))
+    _STRICT + b"spreadsheetml/main": _USUAL + b"spreadsheetml/2006/main",
+    _STRICT + b"officeDocument/relationships": _USUAL + b"officeDocument/2006/relationships",
 }
 _DATE_FORMATS = {
     datetime.datetime: "yyyy-mm-dd hh:mm:ss",
@@ -191,7 +191,7 @@ def write(path: Path, header: list[str], rows: Iterable[list[Any]], from_text: b
         for r, cells in enumerate(rows, 1):
             for c, cell in enumerate(cells):
                 if from_text and isinstance(cell, str):
-                    cell = _number_or_text(cell)
+                    cell = number_or_text(cell)
                 if isinstance(cell, bool):
                     sheet.write_boolean(r, c, cell)
                 elif isinstance(cell, int) and abs(cell) < 10**15:
@@ -204,10 +204,3 @@ def write(path: Path, header: list[str], rows: Iterable[list[Any]], from_text: b
                 else:
                     write_text(r, c, text_of(cell).encode(errors="backslashreplace").decode())
     path.write_bytes(packed.getbuffer())
-
-
-def _number_or_text(text: str) -> int | float | str:
-    if len(text) > 16 or not _SHORT_NUMBER.fullmatch(text):
-        return text
-    number = float(text) if "." in text else int(text)
-    return number if repr(number) == text else text

@@ -165,9 +165,44 @@ def test_x_and_y_that_look_like_degrees(read):
     ("title", "metres"), [("radius", 2), ("Radius (km)", 2000), ("range_ft", 0.6096)]
 )
 def test_a_radius_is_in_the_unit_that_its_column_names(read, title, metres):
-    assert read(f"lat,lon,{title}\n1,2,2\n").radii(None, title) == pytest.approx([metres])
+    assert read(f"lat,lon,{title}\n1,2,2\n").space(None, title).radii == pytest.approx([metres])
 
 
 def test_one_plain_number_settles_the_decimal_mark_of_its_column(read):
     sites = read("x;y;a;b\n1;2;1,250;1,250\n3;4;0,5;0.5\n")
     np.testing.assert_array_equal(sites.numbers([2, 3]), [[1.25, 1250], [0.5, 0.5]])
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["2020-01-02 03:04:05", "02-01-20 03:04:05", "03:04:05 2020-01-02", "20200102 030405"],
+)
+@pytest.mark.parametrize("title", ["updated", "q2", "gps_fix"])
+def test_a_timestamp_is_never_a_position(read, time, title):
+    text = f"id,p,q,{title}\na,48.5,2.25,{time}\nb,48.6,2.25,{time}\n"
+    for axes in (None, "xy", "latlon"):
+        with pytest.raises(ValueError, match="no latitude and longitude"):
+            read(text, axes=axes)
+    assert read(text, position="p,q", axes="latlon").ids.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "header", ["Mastlat,Mastlng", "GPSLAT,GPSLONG", "latitudesite,longitudesite"]
+)
+def test_names_glued_to_a_word(read, header):
+    sites = read(f"Masts of 2024\nMast,{header}\na,52.2,0.12\nb,52.201,0.12\n")
+    assert sites.positions.tolist() == [[0.12, 52.2], [0.12, 52.201]]
+
+
+@pytest.mark.parametrize(
+    "text", ["flat,salon\n1.5,2.5\n", "plat,plon\n3,4\n", "plat,plon\n520.5,4.5\n"]
+)
+def test_glued_names_need_one_word_and_values_that_fit(read, text):
+    with pytest.raises(ValueError, match="no latitude and longitude"):
+        read(text)
+
+
+def test_a_point_in_another_system_than_the_rest_is_skipped(read):
+    rows = ["SRID=2154;POINT (65 68)", "SRID=4326;POINT (2 48)", "SRID=4326;POINT (3 48)"]
+    sites = read("id,wkt\n" + "".join(f"a,{row}\n" for row in rows))
+    assert (sites.positions.tolist(), list(sites.skipped)) == ([[2, 48], [3, 48]], [2])

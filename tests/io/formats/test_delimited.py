@@ -134,7 +134,7 @@ def test_a_stray_separator_skips_the_row(read):
         ("", {}, "empty"),
         (bytes(range(256)), {}, "not a text file"),
         (b"\xd0\xcf\x11\xe0" + bytes(50), {}, "xls"),
-        ("<?xml version='1.0'?><kml/>", {}, "XML"),
+        ("<?xml version='1.0'?><osm/>", {}, "XML"),
         (gzip.compress(PLAIN.encode())[:-12], {}, "gzip data is damaged"),
         (PLAIN + '"a,1,2\nb,3,4\n', {}, "quote opens on line 4"),
         (PLAIN.encode() + "éèàù,1,2\n".encode() + b"\xe9,1,2\n", {}, "line 5 is not UTF-8"),

@@ -1,8 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+from mgc_jax.io.plans import write_plan
 
 
 def feature(coordinates, kind="Point", **properties):
@@ -50,7 +53,7 @@ def test_the_geometry_overrules_properties(read):
         ("EPSG:4258", None),
         ("urn:ogc:def:crs:EPSG::3301", "unit: metre"),
         ("EPSG:2263", "unit: US survey foot"),
-        ("EPSG:3857", "true only at the equator"),
+        ("EPSG:3857", "unit: metre"),
     ],
 )
 def test_a_projected_crs_is_planar(read, name, unit):
@@ -60,11 +63,26 @@ def test_a_projected_crs_is_planar(read, name, unit):
     assert unit is None or unit in " ".join(sites.table.notes)
 
 
-def test_projected_points_with_no_crs_need_the_flag(read):
-    text = collection(feature([659000, 6474000]))
-    with pytest.raises(ValueError, match="--axes xy"):
-        read(text, "a.geojson")
-    assert read(text, "a.geojson", axes="xy").positions.tolist() == [[659000, 6474000]]
+def test_projected_points_with_no_crs_are_planar_with_a_warning(read):
+    text = collection(feature([2667406, 1259899]))
+    sites = read(text, "a.geojson")
+    assert (sites.geographic, sites.positions.tolist()) == (False, [[2667406, 1259899]])
+    assert "--axes xy" in sites.table.warnings[0]
+    assert not read(text, "a.geojson", axes="xy").table.warnings
+
+
+def test_placeholders_do_not_make_degrees_planar(read):
+    sites = read(collection(feature([1, 2]), *[feature([-9999, -9999])] * 3), "a.geojson")
+    assert (sites.geographic, len(sites.skipped)) == (True, 3)
+
+
+@pytest.mark.parametrize("number", ["1e999", "-1E-999", "0.12345678901234567890123", "9" * 5000])
+def test_a_number_that_no_float_holds_stays_as_typed(read, tmp_path, number):
+    text = collection(feature([1, 2], a="?", b=["?"])).replace('"?"', number)
+    for name in ("plan.csv", "plan.geojson"):
+        write_plan(tmp_path / name, read(text, "a.geojson"), np.ones((1, 1), bool))
+    assert f"{number},[{number}]" in (tmp_path / "plan.csv").read_text()
+    assert f'"a": {number}, "b": [{number}]' in (tmp_path / "plan.geojson").read_text()
 
 
 @pytest.mark.parametrize(

@@ -95,3 +95,28 @@ def test_a_first_line_that_may_be_counts_is_reported(read):
 def test_refusals(read, text, name, cause):
     with pytest.raises(ValueError, match=cause):
         read(text, name, has_reach=False)
+
+
+def test_bandwidth_colouring_says_what_is_ignored(read):
+    text = "p band 4 5 1\ne 1 2 1\ne 2 3 1\ne 3 4 1\ne 1 4 1\ne 1 3 1\n"
+    sites = read(text, "a.col")
+    assert (len(sites), len(named_edges(sites)), sites.table.warnings) == (4, 5, [])
+    sites = read("p band 3 3\ne 1 1 10\ne 1 2 4\ne 2 3 0\nn 1 7\n", "a.txt")
+    assert (named_edges(sites), sites.weights) == ([(1, 2)], None)
+    assert sites.numbers([sites.table.find("demand")]).ravel().tolist() == [7, 1, 1]
+    said = " ".join(sites.table.warnings)
+    assert all(f"`{line}`" in said for line in ("e v v d", "e u v d", "n v k"))
+
+
+@pytest.mark.parametrize(
+    ("lines", "weights"),
+    [
+        ("d 2 L2\nv 1 0.5 0.5\nv 2 -1 3\nx MINLENGTH 1", None),
+        ("d 1 L2\nv 1 5", None),
+        ("v 1 5", [5, 1]),
+    ],
+)
+def test_the_lines_that_tell_how_a_graph_was_drawn(read, lines, weights):
+    sites = read(f"p edge 2 1\n{lines}\ne 1 2\n", "a.col")
+    assert named_edges(sites) == [(1, 2)]
+    assert sites.network(None).weights.tolist() == (weights or [1, 1])

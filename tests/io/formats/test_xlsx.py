@@ -1,4 +1,5 @@
 import io
+import re
 from contextlib import suppress
 
 import openpyxl
@@ -6,6 +7,8 @@ import pytest
 import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from mgc_jax.io.formats.archive import unpack
 
 SITES = [["id", "lat", "lon"], ["a", 48.5, 2.25]]
 
@@ -80,3 +83,34 @@ def test_damage_is_an_error_or_harmless(read, at, cut):
     data[at:] = b"" if cut else bytes([data[at] ^ 0xFF]) + data[at + 1 :]
     with suppress(ValueError):
         assert read(bytes(data), "a.xlsx").positions.tolist() == [[2.25, 48.5]]
+
+
+@pytest.mark.parametrize("text", ["RX_x0041_1", "a_x000D_b", "a_x005F_b", "ax005F_b", "a\rb\x07"])
+@pytest.mark.parametrize("inline", [False, True])
+def test_text_that_looks_like_an_escape_stays_as_typed(read, text, inline):
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data, {"constant_memory": inline}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, SITES[0])
+        sheet.write_row(1, 0, [text, 48.5, 2.25])
+    assert read(data.getvalue(), "a.xlsx").ids.tolist() == [text]
+
+
+def test_a_program_that_escapes_nothing(read):
+    assert read(workbook(s=[SITES[0], ["RX_x0041_1", 1, 2]]), "a.xlsx").ids[0] == "RX_x0041_1"
+
+
+def test_strict_open_xml(read, pack):
+    usual = rb"http://schemas.openxmlformats.org/(\w+)/2006/(main|relationships)"
+    files = {
+        name: re.sub(
+            usual,
+            lambda m: (
+                m[0] if m[1] == b"package" else b"http://purl.oclc.org/ooxml/%s/%s" % m.groups()
+            ),
+            part,
+        )
+        for name, part in unpack(workbook(s=SITES)).items()
+    }
+    assert b"purl.oclc.org/ooxml/spreadsheetml/main" in files["xl/workbook.xml"]
+    assert read(pack(files), "a.xlsx").positions.tolist() == [[2.25, 48.5]]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgc_jax.floors.matrix import check_side
+from mgc_jax.methods.certified.promptness import is_prompt
 from mgc_jax.methods.common.greedy import first_plan, plain_bound
 from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.methods.tied.demands import crowded_clique
@@ -124,8 +125,9 @@ def _watched(
     bar: bool,
 ) -> Plan:
     def plans() -> Iterator[Plan]:
-        yield to_plan(problem, options, first_plan(problem), started)
-        for outcome in _outcomes(problem, replace(options, watched=True)):
+        if not (options.method == "certified" and is_prompt(problem, deadline)):
+            yield to_plan(problem, options, first_plan(problem), started)
+        for outcome in _outcomes(problem, replace(options, watched=True, deadline=deadline)):
             yield to_plan(problem, options, outcome, started)
 
     def standing(plan: Plan) -> Progress:

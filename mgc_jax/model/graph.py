@@ -30,6 +30,11 @@ class Graph(NamedTuple):
         return len(self.start) - 1
 
     @property
+    def size(self) -> int:
+        """The links and the entries of their lists: the work of reading the graph once."""
+        return self.links + len(self.neighbour)
+
+    @property
     def degree(self) -> Int[np.ndarray, " links"]:
         return np.diff(self.start)
 
@@ -75,10 +80,6 @@ class Graph(NamedTuple):
             return np.zeros(0, np.int32)
         # The matrix is symmetric, so strong components are the same, and need no transpose.
         return csgraph.connected_components(self.matrix(float), connection="strong")[1]
-
-    def local_order(self) -> Int[np.ndarray, " links"]:
-        """An order that keeps neighbours close, so that loops over them stay in the cache."""
-        return csgraph.reverse_cuthill_mckee(self.matrix(), symmetric_mode=True)
 
     def hops(self, roots: Int[np.ndarray, " roots"]) -> Int[np.ndarray, " links"]:
         """Conflicts between each link and its nearest root. Every component must hold one."""

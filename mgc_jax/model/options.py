@@ -1,5 +1,6 @@
 """How to solve: the method and its tuning, checked once."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,7 @@ class Options:
     gap: float = DEFAULT_GAP
     seed: int = 0
     watched: bool = False  # whether anyone looks at the outcomes before the last
+    deadline: float = math.inf  # on `time.monotonic`, for a method that plans its time
 
     @property
     def target(self) -> float:

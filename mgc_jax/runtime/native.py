@@ -51,6 +51,14 @@ def native_part(function: F) -> F:
     return cast(F, register_jitable(function))
 
 
+def lean_part(function: F) -> F:
+    """A `native_part` that makes no array, and so need not count references to those it is given.
+
+    Where small parts pass many arrays around, that counting is half of the time.
+    """
+    return cast(F, register_jitable(_nrt=False, forceinline=True, no_cfunc_wrapper=True)(function))
+
+
 def soonest(function: Any, size: int) -> Callable:
     """A native `function`, or for the first few tiny inputs its source, to spare compiling."""
     if size <= _TINY and not function.signatures and next(_interpreted) < 50:

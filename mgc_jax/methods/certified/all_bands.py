@@ -1,6 +1,7 @@
 """The `certified` method for bands that stand alone: one search for each distinct band."""
 
-import threading
+import math
+import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import cache, partial
@@ -8,17 +9,22 @@ from functools import cache, partial
 import numpy as np
 
 from mgc_jax.floors.matrix import cut
+from mgc_jax.methods.certified.clock import Clock
+from mgc_jax.methods.certified.crew import Crew
+from mgc_jax.methods.certified.renumbering import breadth_first
 from mgc_jax.methods.certified.search import Search
 from mgc_jax.methods.common import fixed_point
 from mgc_jax.methods.common.greedy import first_plan
 from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
-from mgc_jax.runtime import threads
+from mgc_jax.runtime import stopping, threads
 
 _BITS = 56  # leaves room for the weight that structions add
 _THREADS = 8  # each may hold a full trellis
-_REPORT = 0.25  # seconds
+_POLL = 0.02  # seconds between two looks for news, and for a request to stop
+_REPORTING = 0.1  # the most of the time that goes to interim outcomes
+_HANDING_SECONDS = 1.5e-8  # to check and measure a plan, for each unit of its size
 
 
 def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
@@ -27,20 +33,20 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     Searches share nothing, so the plan does not depend on how many run at once.
     """
     first, kind = problem.distinct
-    network, order = problem.network, problem.graph.local_order()
-    graph, place = problem.graph.induced(order), np.argsort(order)
+    clock = Clock(_end(problem, options.deadline))
+    graph, order, place = breadth_first(problem.graph)
     totals = problem.gain(first).sum(axis=0)
     power = fixed_point.exponent(totals, _BITS)
 
     def weight(i: int) -> np.ndarray:
-        band = first[i]
-        return fixed_point.whole(problem.gain([band])[:, 0], problem.open[:, band], power[i])[order]
+        band = slice(first[i], first[i] + 1)
+        return fixed_point.whole(problem.gain(band), problem.open[:, band], power[i])[order, 0]
 
     @cache
     def cells() -> np.ndarray | None:
-        if network.positions is None:
+        if problem.network.positions is None:
             return None
-        return cut(network, problem.graph, options.cell_side, tight=True).cells[order]
+        return cut(problem.network, problem.graph, options.cell_side, tight=True).cells[order]
 
     greedy = cache(lambda: first_plan(problem).chosen[:, first])
     searches = [Search(graph, partial(weight, i), cells, options) for i in range(len(first))]
@@ -53,23 +59,52 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
         ]
         return Outcome(np.stack(chosen, axis=1)[:, kind], np.array(bounds)[kind].sum(), stopped)
 
-    abandoned = threading.Event()
+    told, due = [search.standing for search in searches], 0.0
+    for _ in _stages(searches, clock):
+        standings, now = [search.standing for search in searches], time.monotonic()
+        news = any(new is not old for new, old in zip(standings, told, strict=True))
+        if options.watched and news and (now >= due or clock.over):
+            yield outcome("time_limit")
+            told, due = standings, now + (time.monotonic() - now) / _REPORTING
+    if all(search.finished for search in searches):
+        yield outcome("gap" if all(search.met for search in searches) else "stall")
+    else:
+        yield outcome("time_limit")
+
+
+def _end(problem: Problem, deadline: float) -> float:
+    """When to stop searching, so that the last plan reaches the caller before the deadline."""
+    if math.isinf(deadline):
+        return deadline
+    size = 2 * len(problem.network.edges) + 4 * problem.open.size
+    slack = min(0.04 * (deadline - time.monotonic()), 0.1)  # for a step that runs over
+    return deadline - max(slack, 0) - _HANDING_SECONDS * size
+
+
+def _stages(searches: list[Search], clock: Clock) -> Iterator[None]:
+    """Run the searches until they finish or the time is up, and yield now and then meanwhile."""
+    cores = min(threads.available(), _THREADS)
 
     @threads.with_settings
-    def advance(search: Search) -> None:
-        steps = search.stage()
-        while not abandoned.is_set() and next(steps, True) is None:
-            pass
+    def advance(search: Search, waiting: int, crew: Crew) -> None:
+        if not clock.over:
+            search.stage(clock.share(cores / waiting), crew)
 
-    with ThreadPoolExecutor(min(threads.available(), _THREADS), "mgc-search") as pool:
+    with (
+        ThreadPoolExecutor(cores, "mgc-helper") as helpers,
+        ThreadPoolExecutor(cores, "mgc-search") as pool,
+    ):
         try:
-            while running := {pool.submit(advance, s) for s in searches if not s.finished}:
+            while (left := [s for s in searches if not s.finished]) and not clock.over:
+                crew = Crew(max(cores // len(left), 1), helpers)
+                running = {pool.submit(advance, s, len(left) - i, crew) for i, s in enumerate(left)}
                 while running:
-                    done, running = wait(running, _REPORT, FIRST_EXCEPTION)
+                    done, running = wait(running, _POLL, FIRST_EXCEPTION)
                     for future in done:
                         future.result()
-                    if running and options.watched:
-                        yield outcome("stall")
+                    if stopping.requested():
+                        clock.stop.set()
+                    if running or not (clock.over or all(s.finished for s in left)):
+                        yield
         finally:
-            abandoned.set()
-    yield outcome("gap" if all(search.met for search in searches) else "stall")
+            clock.stop.set()

@@ -5,19 +5,51 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from mgc_jax.methods.certified import reduction_rules
+from mgc_jax.methods.certified import reduction_rules as rules
+from mgc_jax.methods.certified.clock import ENDLESS, Clock
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import native, soonest
 
-# Passes, the cheap ones first. A struction may make: so many links, so many more than it
-# replaces, and so many conflicts for each one that it replaces. GENTLE never adds conflicts, so
-# it is safe before any search. BOLD may, and pays only where the graph then falls apart.
-GENTLE = ((2, 0, 1.0), (reduction_rules.SETS, 1, 1.0))
-BOLD = (
-    (reduction_rules.SETS, 4, 2.0),
-    (reduction_rules.SETS, 12, 3.0),
-    (reduction_rules.SETS, 40, 8.0),
+_CALL = 1 << 20  # neighbours read between two looks at the clock: a few milliseconds
+_READS = 1_000_000_000  # a few seconds' work; then the rest is left as it is
+
+
+class Pass(NamedTuple):
+    """The limits of one pass of the rules."""
+
+    widest: int  # links with more neighbours are passed over
+    most: int  # the links that a struction may make
+    slack: int  # and how many more than it replaces
+    growth: float  # the conflicts that it may make for each one that it replaces
+
+
+# The cheap passes come first. GENTLE never adds conflicts, so it is safe before any search. BOLD
+# may, and pays only where the graph then falls apart.
+GENTLE = (
+    Pass(3, 1, 0, 1.0),
+    Pass(rules.WIDTH, 2, 0, 1.0),
+    Pass(1 << 31, 2, 0, 1.0),
+    Pass(rules.WIDTH, rules.SETS, 1, 1.0),
 )
+BOLD = (
+    Pass(rules.WIDTH, rules.SETS, 4, 2.0),
+    Pass(rules.WIDTH, rules.SETS, 12, 3.0),
+    Pass(rules.WIDTH, rules.SETS, 40, 8.0),
+)
+
+
+class Undo(NamedTuple):
+    """The way back from one run of the rules.
+
+    Attributes:
+        links: how many the graph had.
+        slot, banked, log: where each link that is left lay in the workspace, and what was done.
+    """
+
+    links: int
+    slot: Int[np.ndarray, " left"]
+    banked: Bool[np.ndarray, " slots"]
+    log: Int[np.ndarray, "entries 3"]
 
 
 class Reduction(NamedTuple):
@@ -25,53 +57,73 @@ class Reduction(NamedTuple):
 
     Attributes:
         origin: for each link that is left, a link of the graph that lies near it.
-        links: how many the graph had.
-        slot, banked, log: where each link lay in the rules' workspace, and what they did there.
     """
 
     graph: Graph
     weight: Int[np.ndarray, " left"]
     origin: Int[np.ndarray, " left"]
-    links: int
-    slot: Int[np.ndarray, " left"]
-    banked: Bool[np.ndarray, " slots"]
-    log: Int[np.ndarray, "entries 3"]
+    undos: tuple[Undo, ...]
 
     def lift(self, chosen: Bool[np.ndarray, " left"]) -> Bool[np.ndarray, " links"]:
         """A plan of the graph that weighs as much as `chosen` and what is banked together."""
-        held = self.banked.copy()
-        held[self.slot] = chosen
-        soonest(_lift, len(held))(self.log, held)
-        return held[: self.links]
+        for links, slot, banked, log in reversed(self.undos):
+            held = banked.copy()
+            held[slot] = chosen
+            soonest(_lift, len(held))(log, held)
+            chosen = held[:links]
+        return chosen
+
+    @classmethod
+    def none(cls, graph: Graph, weight: Int[np.ndarray, " links"]) -> "Reduction":
+        """The graph as it is."""
+        return cls(graph, weight, np.arange(graph.links, dtype=np.int32), ())
+
+    def then(self, further: "Reduction") -> "Reduction":
+        """This reduction, followed by one of the graph that it leaves."""
+        origin, undos = self.origin[further.origin], self.undos + further.undos
+        return Reduction(further.graph, further.weight, origin, undos)
 
 
-def reduce(graph: Graph, weight: Int[np.ndarray, " links"], passes: tuple) -> Reduction:
-    """Apply the `rules` until none fits. Links of weight 0 are dropped.
+def reduce(
+    graph: Graph,
+    weight: Int[np.ndarray, " links"],
+    passes: tuple[Pass, ...],
+    clock: Clock = ENDLESS,
+) -> Reduction:
+    """Apply the rules until none fits or the time is up. Links of weight 0 are dropped.
 
     The weights must sum to 2^58 at most, and those that are left then do too.
     """
-    work = reduction_rules.workspace(graph, weight)
-    apply = soonest(reduction_rules.apply, graph.links + len(graph.neighbour))
-    for most, slack, growth in passes:
-        before = np.count_nonzero(work.weight)
-        apply(work, most, slack, growth)
-        if growth > 1 and np.count_nonzero(work.weight) > max(0.8 * before, 2000):
+    if not graph.links:
+        return Reduction.none(graph, weight)
+    work = rules.workspace(graph, weight)
+    apply, tally = soonest(rules.apply, graph.size), work.tally
+    slot = np.flatnonzero(weight > 0)
+    for limits in passes:
+        rules.enqueue(work, slot)
+        done, before = not len(slot), len(slot)
+        while not (done or clock.over or tally[rules.READ] >= _READS):
+            done = apply(work, *limits, tally[rules.READ] + _CALL)
+        slot = np.flatnonzero(work.state[: tally[rules.SLOTS]] != rules.GONE)
+        if not (done and len(slot)):
+            break
+        if limits.growth > 1 and len(slot) > max(0.8 * before, 2000):
             break  # bolder passes would only make a large graph denser
-    slot = np.flatnonzero(work.weight > 0)
-    first, size, _ = work.lists[slot].T
-    start = np.r_[0, np.cumsum(size)]
-    number = np.full(len(work.weight), -1, np.int32)
+    slots, log = tally[rules.SLOTS], work.log[: tally[rules.LOGGED]].copy()
+    undo = Undo(graph.links, slot, work.banked[:slots].copy(), log)
+    return Reduction(_remains(work, slot), work.weight[slot], work.origin[slot], (undo,))
+
+
+def _remains(work: rules.Workspace, slot: Int[np.ndarray, " left"]) -> Graph:
+    """The graph of the links in these slots."""
+    if not len(slot):
+        return Graph(np.zeros(1, np.int64), np.zeros(0, np.int32))
+    first, size = (work.lists[slot, column].astype(int) for column in (rules.FIRST, rules.DEGREE))
+    start = np.concatenate([[0], np.cumsum(size)])
+    number = np.full(work.tally[rules.SLOTS], -1, np.int32)
     number[slot] = np.arange(len(slot))
     neighbour = number[work.pool[np.arange(start[-1]) + np.repeat(first - start[:-1], size)]]
-    return Reduction(
-        Graph(start, neighbour).where(neighbour >= 0),
-        work.weight[slot],
-        work.origin[slot],
-        graph.links,
-        slot,
-        work.banked[: work.tally[reduction_rules.SLOTS]],
-        work.log[: work.tally[reduction_rules.LOGGED]].copy(),
-    )
+    return Graph(start, neighbour).where(neighbour >= 0)
 
 
 @native

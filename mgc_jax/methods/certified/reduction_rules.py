@@ -13,39 +13,42 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgc_jax.methods.certified.bits import lowest
 from mgc_jax.model.graph import Graph
-from mgc_jax.runtime.native import native, native_part
+from mgc_jax.runtime.native import lean_part, native
 
 SETS = 64  # the most links that one struction makes; a larger clique costs more than it saves
-_WIDTH = 60  # the most neighbours in a struction: each is a bit of one word
+WIDTH = 60  # the most neighbours in a struction: each is a bit of one word
 _VISITS = 512  # sets that one search may look at: eight for each that it may keep
-_WORK = 1_000_000_000  # neighbours read, a few seconds' work; then the rest is left as it is
 
-# A link's entries share a row, and so a cache line, which separate arrays would not.
-# The columns of `Workspace.lists`: where its neighbours begin in `pool`, how many, how many fit.
-FIRST, DEGREE, ROOM = range(3)
-# The columns of `Workspace.marks`: whether the link is in N, the last TICK at which it was seen,
-# whether it is in the queue, and whether it is known that v does not dominate it.
-IN_N, SEEN, QUEUED, SAFE = range(4)
-# The rows of `Workspace.local`, where a subset of N is a word of bits: the conflicts of each link
-# of N, the heavier sets and their excess over v, and the stack of the search for those sets.
-CONFLICTS, SET, EXCESS, STACK_SET, STACK_FREE, STACK_EXCESS = range(6)
+# A link's entries share a row, and so a cache line, which separate arrays would not. The columns
+# of `Workspace.lists`: where its neighbours begin in `pool`, how many there are, how many fit,
+# and the last TICK at which it was seen.
+FIRST, DEGREE, ROOM, SEEN = range(4)
+GONE, IDLE, QUEUED = range(3)  # the values of `Workspace.state`
+# The rows of `Workspace.local`, where a subset of N is a word of bits: the weight and conflicts of
+# each link of N, the heavier sets and their excess over v, and the stack of the search for those.
+WEIGHT, CONFLICTS, SET, EXCESS, STACK_SET, STACK_FREE, STACK_EXCESS = range(7)
 # The entries of `Workspace.tally`: the slots, pool entries and log rows in use, a clock for SEEN,
-# the queue's end, how much the total weight may still grow, and the neighbours read so far.
-SLOTS, POOLED, LOGGED, TICK, TAIL, SPARE, READ = range(7)
+# the queue's two ends, how much the total weight may still grow, and the neighbours read so far.
+SLOTS, POOLED, LOGGED, TICK, HEAD, TAIL, SPARE, READ = range(8)
 
 
 class Workspace(NamedTuple):
-    """A graph that changes in place. A link is gone when its weight is 0."""
+    """A graph that changes in place.
 
-    weight: np.ndarray
+    Indices are unsigned, since numba tests every signed one for a count from the end.
+    """
+
+    weight: np.ndarray  # 0 once the link is gone
     lists: np.ndarray
     pool: np.ndarray  # all lists of neighbours, which may still name links that are gone
     origin: np.ndarray  # for each link, one of the first graph that lies near it
     banked: np.ndarray  # whether the link is in the plan unless a set stands in for it
     log: np.ndarray  # (the link of a set, one of its members, v)
     queue: np.ndarray  # a ring of the links whose surroundings have changed
-    marks: np.ndarray
+    state: np.ndarray
+    place: np.ndarray  # from 1 within N, and 0 outside it
     local: np.ndarray
     tally: np.ndarray
 
@@ -53,254 +56,306 @@ class Workspace(NamedTuple):
 def workspace(graph: Graph, weight: np.ndarray) -> Workspace:
     """Room for `graph` and for what structions add. Pages that stay unused take no memory."""
     links, ends = graph.links, len(graph.neighbour)
-    slots = 2 * links + 4096
-
-    def padded(values: np.ndarray, size: int, dtype: type) -> np.ndarray:
-        array: np.ndarray = np.zeros((size, *values.shape[1:]), dtype)
-        array[: len(values)] = values
-        return array
-
-    return Workspace(
-        padded(weight, slots, np.int64),
-        padded(np.stack([graph.start[:-1], graph.degree, graph.degree], axis=1), slots, np.int64),
-        padded(graph.neighbour, ends + min(8 * ends, 1 << 26) + (1 << 19), np.int32),
-        padded(np.arange(links), slots, np.int32),
+    slots = 4 * links + 4096
+    work = Workspace(
+        np.empty(slots, np.int64),
+        np.empty((slots, 4), np.uint32),
+        np.empty(ends + min(16 * ends, 1 << 26) + (1 << 19), np.uint32),
+        np.empty(slots, np.int32),
         np.zeros(slots, bool),
         np.empty((4 * slots, 3), np.int32),
-        np.empty(slots + 1, np.int32),
-        np.zeros((slots, 4), np.int32),
-        np.zeros((6, SETS + 1), np.int64),
-        np.array([links, ends, 0, 0, 0, (1 << 58) - weight.sum(), 0]),
+        np.empty(1 << slots.bit_length(), np.uint32),
+        np.zeros(slots, np.uint8),
+        np.zeros(slots, np.uint8),
+        np.zeros((7, SETS + 1), np.int64),
+        np.array([links, ends, 0, 0, 0, 0, (1 << 58) - weight.sum(), 0]),
     )
+    work.weight[:links], work.state[:links], work.pool[:ends] = weight, weight > 0, graph.neighbour
+    work.origin[:links] = np.arange(links, dtype=np.int32)
+    lists = work.lists[:links]
+    lists[:, FIRST], lists[:, SEEN] = graph.start[:-1], 0
+    lists[:, DEGREE] = lists[:, ROOM] = graph.degree
+    return work
+
+
+def enqueue(work: Workspace, links: np.ndarray) -> None:
+    """Have these links visited. They must not be gone, and the queue must be empty."""
+    work.queue[: len(links)], work.state[links] = links, QUEUED
+    work.tally[HEAD], work.tally[TAIL] = 0, len(links)
 
 
 @native
-def apply(work: Workspace, most: int, slack: int, growth: float) -> None:
-    """Visit links until none changes. See `reduction.GENTLE` for the limits on a struction."""
-    weight, lists, pool, _, _, _, queue, marks, _, tally = work
-    head = tally[TAIL] = 0
-    for v in range(tally[SLOTS]):
-        _push(work, v)
-    while head != tally[TAIL] and tally[READ] < _WORK:
-        v = queue[head]
-        head = head + 1 if head + 1 < len(queue) else 0
-        marks[v, QUEUED] = 0
-        if weight[v] == 0:
-            continue
-        first, degree = lists[v, FIRST], _tidy(work, v)
-        for i in range(degree):
-            marks[pool[first + i], IN_N] = 1
-        limit = min(most, degree + slack)
-        conflicts = _dominate(work, v, limit)
-        if conflicts >= 0:
-            sets = _heavier_sets(work, v, limit) if conflicts else 0
-            if sets == 0 or (sets > 0 and _affordable(work, v, sets, growth * conflicts + 4)):
-                _replace(work, v, sets)
-        for i in range(degree):
-            marks[pool[first + i], IN_N] = 0
+def apply(work: Workspace, widest: int, most: int, slack: int, growth: float, reads: int) -> bool:
+    """Visit the queue's links, and say whether it was emptied before READ came to `reads`.
 
-
-@native_part
-def _push(work: Workspace, v: int) -> None:
-    """Have v visited again, unless it is gone or waiting already."""
-    if work.weight[v] > 0 and not work.marks[v, QUEUED]:
-        tail = work.tally[TAIL]
-        work.queue[tail], work.marks[v, QUEUED] = v, 1
-        work.tally[TAIL] = tail + 1 if tail + 1 < len(work.queue) else 0
-
-
-@native_part
-def _drop(work: Workspace, u: int) -> None:
-    """Remove u. Its neighbours strike it from their lists when they are next tidied."""
-    work.weight[u] = 0
-    for e in range(work.lists[u, FIRST], work.lists[u, FIRST] + work.lists[u, DEGREE]):
-        _push(work, work.pool[e])
-
-
-@native_part
-def _tidy(work: Workspace, v: int) -> int:
-    """Strike the links that are gone from v's list, and return its degree."""
-    first, size = work.lists[v, FIRST], 0
-    for e in range(first, first + work.lists[v, DEGREE]):
-        work.pool[first + size] = work.pool[e]
-        size += work.weight[work.pool[e]] > 0
-    work.lists[v, DEGREE] = size
-    work.tally[READ] += size
-    return size
-
-
-@native_part
-def _dominate(work: Workspace, v: int, limit: int) -> int:
-    """Drop the neighbours that v dominates, and note N's conflicts for a struction.
-
-    For each u in N it ticks u's neighbours. The weight of N less that of the ticked links is then
-    the most that a plan with u can hold in N, and u goes if v weighs as much. The same pass counts
-    the single links and pairs that outweigh v: more than `limit` of them rule a struction out.
-
-    Returns the conflicts that one would replace, 0 if v outweighs all of N, or −1 for no struction.
+    See `reduction.Pass` for the other limits.
     """
-    weight, lists, pool, _, _, _, _, marks, local, tally = work
-    first, degree = lists[v, FIRST], lists[v, DEGREE]
-    around = heavier = conflicts = 0
-    for i in range(degree):
-        around += weight[pool[first + i]]
-        marks[pool[first + i], SAFE] = weight[pool[first + i]] > weight[v]
-    possible = degree <= _WIDTH
-    for i in range(degree):
-        u = pool[first + i]
-        if around <= weight[v]:
-            break
-        if marks[u, SAFE] and not possible:
-            continue
-        size = _tidy(work, u) if possible else lists[u, DEGREE]
-        tick = tally[TICK] = tally[TICK] + 1
-        for e in range(lists[u, FIRST], lists[u, FIRST] + size):
-            marks[pool[e], SEEN] = tick
-        tally[READ] += size + degree
-        common = bits = pairs = 0
-        for j in range(degree):
-            x = pool[first + j]
-            near = marks[x, SEEN] == tick
-            common += near * weight[x]
-            bits |= near << (j & 63)
-            # Two neighbours that outweigh v together are both safe, which spares reading x.
-            safe = (not near) & (weight[u] + weight[x] > weight[v]) & (j > i)
-            marks[x, SAFE] |= safe
-            pairs += safe
-        if around - common <= weight[v]:
-            around -= weight[u]
-            _drop(work, u)
-            possible = False
-        heavier += pairs + (weight[u] > weight[v])
-        possible = possible and heavier <= limit
-        if possible:
-            local[CONFLICTS, i] = bits
-            conflicts += size
-    return 0 if around <= weight[v] else conflicts if possible else -1
-
-
-@native_part
-def _heavier_sets(work: Workspace, v: int, limit: int) -> int:
-    """List the independent sets of N that outweigh v. Returns how many, or −1 for too many.
-
-    Depth first: a level of the stack holds a set, the links that could join it, and its excess.
-    """
-    local, first = work.local, work.lists[v, FIRST]
-    found = depth = 0
-    local[STACK_SET, 0], local[STACK_FREE, 0], local[STACK_EXCESS, 0] = (
-        0,
-        (1 << work.lists[v, DEGREE]) - 1,
-        -work.weight[v],
-    )
-    for _ in range(_VISITS):
-        while depth >= 0 and local[STACK_FREE, depth] == 0:
-            depth -= 1
-        if depth < 0:
-            return found
-        i = 0
-        while not local[STACK_FREE, depth] >> i & 1:
-            i += 1
-        local[STACK_FREE, depth] ^= 1 << i
-        depth += 1
-        local[STACK_SET, depth] = local[STACK_SET, depth - 1] | 1 << i
-        local[STACK_FREE, depth] = local[STACK_FREE, depth - 1] & ~local[CONFLICTS, i]
-        local[STACK_EXCESS, depth] = (
-            local[STACK_EXCESS, depth - 1] + work.weight[work.pool[first + i]]
-        )
-        if local[STACK_EXCESS, depth] > 0:
-            if found == limit:
-                break
-            local[SET, found], local[EXCESS, found] = (
-                local[STACK_SET, depth],
-                local[STACK_EXCESS, depth],
-            )
-            found += 1
-    return -1
-
-
-@native_part
-def _inherit(work: Workspace, v: int, members: int, at: int) -> int:
-    """Write the neighbours of a set, outside v and N, to the pool from `at`. Returns their end."""
-    weight, lists, pool, _, _, _, _, marks, _, tally = work
-    tally[TICK] += 1
-    for i in range(lists[v, DEGREE]):
-        if members >> i & 1:
-            u = pool[lists[v, FIRST] + i]
-            tally[READ] += lists[u, DEGREE]
-            for e in range(lists[u, FIRST], lists[u, FIRST] + lists[u, DEGREE]):
-                x = pool[e]
-                if (
-                    weight[x] > 0
-                    and x != v
-                    and not marks[x, IN_N]
-                    and marks[x, SEEN] != tally[TICK]
-                ):
-                    marks[x, SEEN], pool[at] = tally[TICK], x
-                    at += 1
-    return at
-
-
-@native_part
-def _affordable(work: Workspace, v: int, sets: int, conflicts: float) -> bool:
-    """Whether the new links have few enough conflicts, and the workspace has room for them."""
-    weight, lists, pool, _, _, log, _, _, local, tally = work
-    top, slots = tally[POOLED], tally[SLOTS]
-    room, spare = len(pool) - top - slots, tally[SPARE]
-    if room < 0 or slots + sets > len(weight) or tally[LOGGED] + sets * lists[v, DEGREE] > len(log):
-        return False
-    for k in range(sets):
-        end = _inherit(work, v, local[SET, k], top)
-        conflicts -= end - top + sets - 1
-        room -= end - top + sets + 4
-        for e in range(top, end):
-            room -= 2 * (lists[pool[e], DEGREE] + sets)
-        spare -= local[EXCESS, k]
-        if conflicts < 0 or room < 0 or spare < 0:
+    weight, lists, pool, _, _, _, queue, state, place, _, tally = work
+    while tally[HEAD] != tally[TAIL]:
+        if tally[READ] >= reads:
             return False
+        v = queue[tally[HEAD] & (len(queue) - 1)]
+        tally[HEAD] += 1
+        if state[v] == GONE:
+            continue
+        state[v] = IDLE
+        first, degree, around = np.int64(lists[v, FIRST]), 0, 0
+        for e in _span(work, v):
+            u = pool[first + degree] = pool[e]
+            degree += int(weight[u] > 0)
+            around += weight[u]
+        lists[v, DEGREE] = degree
+        tally[READ] += degree + 1
+        if around <= weight[v]:
+            _bank(work, v, 0)
+        elif degree <= widest:
+            for i in range(degree):
+                place[pool[first + i]] = min(i, WIDTH) + 1
+            if degree > WIDTH:
+                _dominate_widely(work, v, around)
+            else:
+                _reduce_at(work, v, min(most, degree + slack), growth)
+            for i in range(degree):
+                place[pool[first + i]] = 0
     return True
 
 
-@native_part
-def _replace(work: Workspace, v: int, sets: int) -> None:
-    """Bank v, and put a clique of the listed sets in the place of v and N.
+@lean_part
+def _span(work: Workspace, v: int) -> range:
+    """Where v's neighbours lie in the pool."""
+    first = np.int64(work.lists[v, FIRST])
+    return range(first, first + np.int64(work.lists[v, DEGREE]))
+
+
+@lean_part
+def _wake(work: Workspace, v: int) -> None:
+    """Have v's idle neighbours visited. Each is written before it is known to be one: no branch."""
+    tail = work.tally[TAIL]
+    for e in _span(work, v):
+        u = work.queue[tail & (len(work.queue) - 1)] = work.pool[e]
+        idle = int(work.state[u] == IDLE)
+        work.state[u] += idle
+        tail += idle
+    work.tally[TAIL] = tail
+
+
+@lean_part
+def _bank(work: Workspace, v: int, kept: int) -> None:
+    """Put v in the plan, and remove it with its neighbours.
+
+    The neighbours in the set `kept` stay, lighter by v's weight, and stand in for it.
+    """
+    weight, lists, pool, _, banked, _, _, state, _, _, tally = work
+    first, degree = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE])
+    own, weight[v], state[v], banked[v] = weight[v], 0, GONE, True
+    changed = 0  # they move to the front of v's list, which nothing reads any more
+    for i in range(degree):
+        u = pool[first + i]
+        if weight[u]:
+            stays = kept >> min(i, WIDTH) & 1
+            loss = own if stays else weight[u]
+            weight[u] -= loss
+            tally[SPARE] += loss
+            if stays:
+                _note(work, u, u, v)
+            else:
+                state[u] = GONE
+            pool[first + changed], pool[first + i] = u, pool[first + changed]
+            changed += 1
+    tally[SPARE] += own
+    if kept:
+        _wake(work, v)
+    for i in range(changed):
+        _wake(work, pool[first + i])
+
+
+@lean_part
+def _note(work: Workspace, link: int, member: int, v: int) -> None:
+    """Log that `link` stands for `member`, among others, in the place of v."""
+    entry = work.tally[LOGGED]
+    work.log[entry, 0], work.log[entry, 1], work.log[entry, 2] = link, member, v
+    work.tally[LOGGED] += 1
+
+
+@lean_part
+def _reduce_at(work: Workspace, v: int, limit: int, growth: float) -> None:
+    """Drop the neighbours that v dominates, and then make a struction of `limit` sets at most.
+
+    Reading u's conflicts also shows the pairs that outweigh v. Neither link of such a pair is
+    dominated, and too many pairs rule a struction out. Then the rest of N need not all be read.
+    """
+    weight, lists, pool, _, _, log, _, state, place, local, tally = work
+    first, degree, own = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE]), weight[v]
+    safe = heavier = conflicts = 0
+    for i in range(degree):
+        local[WEIGHT, i] = weight[pool[first + i]]
+        safe |= int(local[WEIGHT, i] > own) << i
+        heavier += int(local[WEIGHT, i] > own)
+    left = (1 << degree) - 1
+    for i in range(degree):
+        if heavier > limit and safe >> i & 1:
+            continue
+        u, near, size = pool[first + i], 0, 0
+        for e in _span(work, u):
+            near |= 1 << np.int64(place[pool[e]])
+            size += int(state[pool[e]] != GONE)
+        tally[READ] += size + degree
+        local[CONFLICTS, i] = near >> 1
+        apart, together, pairs = left & ~(near >> 1) & ~(1 << i), local[WEIGHT, i], 0
+        while apart:
+            j = lowest(apart)
+            apart &= apart - 1
+            together += local[WEIGHT, j]
+            pair = int(local[WEIGHT, i] + local[WEIGHT, j] > own)
+            safe |= pair << j
+            pairs += pair & int(j > i)
+        if together <= own:
+            left ^= 1 << i
+            weight[u], state[u] = 0, GONE
+            _wake(work, u)
+        else:
+            heavier += pairs
+            conflicts += size
+    if heavier > limit or tally[LOGGED] + SETS * WIDTH > len(log):
+        return
+    sets, singles = _heavier_sets(work, own, left, limit), 0
+    for k in range(sets):
+        singles |= local[SET, k] if local[SET, k] & (local[SET, k] - 1) == 0 else -1
+    if sets < 0 or (singles < 0 and not _add_sets(work, v, sets, growth * conflicts + 4)):
+        return
+    # Where no set has two links, the heavier links are a clique already, and can stay in place.
+    _bank(work, v, max(singles, 0))
+
+
+@lean_part
+def _dominate_widely(work: Workspace, v: int, around: int) -> None:
+    """Domination alone, where N does not fit a word. `around` is N's weight.
+
+    For each u in N it ticks u's neighbours. N's weight less that of the ticked links is then the
+    most that a plan with u can hold in N. Links that cannot be dominated lose their `place`.
+    """
+    weight, lists, pool, _, _, _, _, state, place, _, tally = work
+    own, degree, lightest = weight[v], np.int64(lists[v, DEGREE]), around
+    for e in _span(work, v):
+        lightest = min(lightest, weight[pool[e]])
+    for e in _span(work, v):
+        u = pool[e]
+        # If u has fewer neighbours than v, so many of N are surely not among them.
+        surely = max(degree - np.int64(lists[u, DEGREE]), 0)
+        if not place[u] or weight[u] + surely * lightest > own:
+            continue
+        tick = tally[TICK] = tally[TICK] + 1
+        for f in _span(work, u):
+            lists[pool[f], SEEN] = tick
+        tally[READ] += degree + np.int64(lists[u, DEGREE])
+        together, room = 0, own - weight[u]
+        for f in _span(work, v):
+            x = pool[f]
+            apart = weight[x] * (lists[x, SEEN] != tick)
+            together += apart
+            place[x] *= apart <= room
+        if together <= own:
+            weight[u], state[u] = 0, GONE
+            degree -= 1
+            _wake(work, u)
+
+
+@lean_part
+def _heavier_sets(work: Workspace, own: int, among: int, limit: int) -> int:
+    """List the independent sets `among` N that outweigh `own`. Returns how many; −1 if too many.
+
+    Depth first: a level of the stack holds a set, the links that could join it, and its excess.
+    """
+    local, found, depth = work.local, 0, 0
+    members, free, excess = 0, among, -own
+    for _ in range(_VISITS):
+        while not free:
+            if not depth:
+                return found
+            depth -= 1
+            members, free = local[STACK_SET, depth], local[STACK_FREE, depth]
+            excess = local[STACK_EXCESS, depth]
+        i = lowest(free)
+        free &= free - 1
+        local[STACK_SET, depth], local[STACK_FREE, depth] = members, free
+        local[STACK_EXCESS, depth] = excess
+        depth += 1
+        members |= 1 << i
+        free &= ~local[CONFLICTS, i]
+        excess += local[WEIGHT, i]
+        local[SET, found], local[EXCESS, found] = members, excess
+        found += int(excess > 0)
+        if found > limit:
+            break
+    return -1
+
+
+@lean_part
+def _add_sets(work: Workspace, v: int, sets: int, conflicts: float) -> bool:
+    """Add a clique of the listed sets, unless it has too many `conflicts` or there is no room.
 
     Each set becomes a new link, is added to the lists of the neighbours that it inherits, and is
     logged with its members, so that `Reduction.lift` can undo the step.
     """
-    weight, lists, pool, origin, banked, log, _, _, local, tally = work
-    first, degree, base = lists[v, FIRST], lists[v, DEGREE], tally[SLOTS]
-    tally[SPARE] += weight[v]
-    banked[v], weight[v] = True, 0
-    for i in range(degree):
-        tally[SPARE] += weight[pool[first + i]]
-        weight[pool[first + i]] = 0
-    for i in range(degree):
-        _drop(work, pool[first + i])
-    for k in range(sets):
-        new, top = base + k, tally[POOLED]
-        end = _inherit(work, v, local[SET, k], top)
+    weight, lists, pool, origin, _, _, queue, state, place, local, tally = work
+    first, base, top = np.int64(lists[v, FIRST]), tally[SLOTS], tally[POOLED]
+    if base + sets > len(weight):
+        return False
+    spare, moved = tally[SPARE], 0
+    for k in range(sets):  # the new lists are drafted beyond what is in use
+        if top + moved + base + sets + 4 > len(pool):
+            return False
+        tick = lists[v, SEEN] = tally[TICK] = tally[TICK] + 1
+        members, end = local[SET, k], top
+        while members:
+            u = pool[first + lowest(members)]
+            members &= members - 1
+            tally[READ] += np.int64(lists[u, DEGREE])
+            for e in _span(work, u):
+                x = pool[end] = pool[e]
+                new = int((state[x] != GONE) & (place[x] == 0) & (lists[x, SEEN] != tick))
+                lists[x, SEEN] = tick
+                moved += new * 4 * (np.int64(lists[x, DEGREE]) + sets)
+                end += new
         for j in range(sets - 1):
             pool[end + j] = base + j + (j >= k)
-        lists[new, FIRST], lists[new, DEGREE] = top, end - top + sets - 1
-        lists[new, ROOM] = lists[new, DEGREE] + 4
-        tally[POOLED] += lists[new, ROOM]
-        weight[new], origin[new] = local[EXCESS, k], origin[v]
-        tally[SPARE] -= weight[new]
-        _push(work, new)
-        for e in range(top, end):
-            x = pool[e]
-            if (
-                lists[x, DEGREE] == lists[x, ROOM] and _tidy(work, x) == lists[x, ROOM]
-            ):  # move a full list
-                for f in range(lists[x, DEGREE]):
-                    pool[tally[POOLED] + f] = pool[lists[x, FIRST] + f]
-                lists[x, FIRST], lists[x, ROOM] = tally[POOLED], 2 * lists[x, DEGREE] + 1
-                tally[POOLED] += lists[x, ROOM]
-            pool[lists[x, FIRST] + lists[x, DEGREE]] = new
-            lists[x, DEGREE] += 1
-        for i in range(degree):
-            if local[SET, k] >> i & 1:
-                entry = tally[LOGGED]
-                log[entry, 0], log[entry, 1], log[entry, 2] = new, pool[first + i], v
-                tally[LOGGED] += 1
-    tally[SLOTS] += sets
+        size = end - top + sets - 1
+        lists[base + k, FIRST], lists[base + k, DEGREE] = top, size
+        lists[base + k, ROOM], lists[base + k, SEEN] = size + 4, 0
+        top += size + 4
+        conflicts -= size
+        spare -= local[EXCESS, k]
+        if conflicts < 0 or spare < 0 or top + moved > len(pool):
+            return False
+    tally[SLOTS], tally[POOLED], tally[SPARE] = base + sets, top, spare
+    for k in range(sets):
+        link, members = base + k, local[SET, k]
+        weight[link], origin[link], state[link] = local[EXCESS, k], origin[v], QUEUED
+        queue[tally[TAIL] & (len(queue) - 1)] = link
+        tally[TAIL] += 1
+        for e in _span(work, link):
+            if pool[e] < base:
+                _append(work, pool[e], link)
+        while members:
+            _note(work, link, pool[first + lowest(members)], v)
+            members &= members - 1
+    return True
+
+
+@lean_part
+def _append(work: Workspace, v: int, link: int) -> None:
+    """Add `link` to v's list. A full list sheds what is going, and moves if it is still full."""
+    _, lists, pool, _, _, _, _, state, place, _, tally = work
+    first, size = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE])
+    if size == lists[v, ROOM]:
+        size = 0
+        for e in _span(work, v):
+            u = pool[first + size] = pool[e]
+            size += int((state[u] != GONE) & (place[u] == 0))
+        if size == lists[v, ROOM]:
+            for i in range(size):
+                pool[tally[POOLED] + i] = pool[first + i]
+            first = lists[v, FIRST] = tally[POOLED]
+            lists[v, ROOM] = 2 * size + 1
+            tally[POOLED] += 2 * size + 1
+    pool[first + size], lists[v, DEGREE] = link, size + 1

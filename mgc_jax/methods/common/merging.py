@@ -24,3 +24,13 @@ def merge(
     merged = old.copy()
     merged[differ[better[patch]]] = new[differ[better[patch]]]
     return merged
+
+
+def merge_weighted(
+    graph: Graph,
+    weight: Num[np.ndarray, " links"],
+    old: Bool[np.ndarray, " links"],
+    new: Bool[np.ndarray, " links"],
+) -> Bool[np.ndarray, " links"]:
+    """`merge` for one band, where the heavier patch is the better."""
+    return merge(graph, old, new, np.where(new, weight, -weight)[:, None])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mgc_jax.methods.certified.reduction import BOLD, GENTLE, reduce
+from mgc_jax.methods.certified.reduction import BOLD, GENTLE, Pass, reduce
 from mgc_jax.model.graph import Graph
 from tests.instances import bed, tangle
 from tests.oracles import conflict_free, heaviest_set
@@ -23,7 +23,7 @@ def check(network, weight, passes):
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 2**32), st.sampled_from([2, 4, 1000]), st.integers(1, 5))
+@given(st.integers(0, 2**32), st.sampled_from([2, 4, 1000]), st.integers(1, len(GENTLE + BOLD)))
 def test_the_optimum_survives(seed, top, passes):
     rng = np.random.default_rng(seed)
     network = tangle(int(rng.integers(2, 40)), rng.uniform(0.05, 0.5), seed)
@@ -43,10 +43,18 @@ def test_the_interpreted_rules_are_the_compiled_ones(monkeypatch):
     for pick in (lambda function, _: function, lambda function, _: function.py_func):
         monkeypatch.setattr("mgc_jax.methods.certified.reduction.soonest", pick)
         results.append(reduce(graph, (2**48 * utility[:, 0]).astype(np.int64), GENTLE + BOLD))
-    assert results[0].log.tolist() == results[1].log.tolist() != []
+    assert results[0].undos[0].log.tolist() == results[1].undos[0].log.tolist() != []
 
 
 def test_the_papers_settings_reduce_to_almost_nothing():
     network, utility = bed(20, 20, 2.4)
     reduced = check(network, (1000 * utility[:, 0]).astype(np.int64), GENTLE + BOLD)
     assert reduced.graph.links < len(network) / 20
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.sampled_from([2, 4, 1000]))
+def test_domination_alone_keeps_the_optimum_of_a_crowd(seed, top):
+    network, _ = bed(1, 3, 50, 1, seed=seed)
+    weight = np.random.default_rng(seed).integers(1, top, len(network))
+    assert check(network, weight, (Pass(1 << 31, 0, 0, 1.0),)).graph.links < len(network)

@@ -1,0 +1,168 @@
+"""Local search: simulated annealing whose moves are chains of swaps.
+
+A link's cost is the weight of its chosen neighbours less its own. A chain chooses one link and
+evicts its neighbours, then chooses the cheapest link that this has freed or nearly freed, and so
+on until it has paid for itself or has no hope left. It is then kept or undone as one move. Single
+swaps must climb over the losses that a chain passes through, and on the paper's test bed they
+were 2% behind in the same time.
+"""
+
+from functools import partial, reduce
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from mgc_jax.methods.certified.clock import Clock
+from mgc_jax.methods.common.merging import merge_weighted
+from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.native import native
+
+# These are in units of the mean weight around a link. They are the best of a coarse grid on dense
+# beds, random graphs and site lists; none changes a plan by more than 0.2% when it is off by half.
+HOT = 0.25  # the first temperature
+_COLD = 0.02  # and the last
+_DEBT = 1.5  # the most that a chain may have lost, and the most that its next link may cost
+_SHY = 0.5  # a sweep starts a chain from a link with the chance exp(−cost − _SHY)
+
+_LENGTH = 30  # links in a chain, after which it takes only those that gain
+_CALL = 1 << 21  # work in one native call: a few milliseconds
+_STEPS = 32  # the fewest temperatures, each of them one call
+_WORK_A_SECOND = 3e8  # roughly; it only sizes the calls of a short run
+_DRAWS = 1 << 16  # random numbers that are drawn once, and read from changing places
+_LARGEST_DRAW = 12  # keeps weights of 2^58 times a draw under _BARRED
+_BARRED = 1 << 62  # added to the cost of a link that is chosen already, or has no weight
+
+
+class Annealer:
+    """Anneals plans of one graph, whose weights sum to 2^58 at most. Threads may share it."""
+
+    def __init__(self, graph: Graph, weight: Int[np.ndarray, " links"]) -> None:
+        self._graph, self._weight = graph, weight
+        matrix, own = graph.matrix(np.float32), weight.astype(np.float32)
+        counted = np.sign(own)
+        self._unit = (matrix @ own + own) / np.maximum(matrix @ counted + counted, 1)
+
+    def run(
+        self,
+        chosen: Bool[np.ndarray, " links"],
+        work: float,
+        hot: float,
+        seed: tuple[int, ...],
+        clock: Clock,
+    ) -> Bool[np.ndarray, " links"]:
+        """Cool from `chosen` until the work or the time is used. The result may be worse.
+
+        Work counts the links and neighbours that are read, as `Graph.size` does.
+        """
+        graph, weight, chosen = self._graph, self._weight, chosen.copy()
+        cost = _BARRED * (chosen | (weight == 0)) - weight
+        if chosen.any():
+            cost += graph.matrix(np.int64) @ (weight * chosen)
+        rng = np.random.default_rng(seed)
+        draws = np.minimum(rng.standard_exponential(_DRAWS, np.float32), _LARGEST_DRAW)
+        # Unsigned, since numba tests every signed index for a count from the end.
+        lists = graph.start.view(np.uint64), graph.neighbour.view(np.uint32)
+        scratch = (
+            np.empty(graph.links, np.int32),
+            np.empty(graph.links + 1, np.uint32),
+            np.empty(len(graph.neighbour) + 1, np.uint32),
+        )
+        arrays = *lists, weight, self._unit, draws, cost, chosen, *scratch
+        seconds = clock.left
+        call = int(min(min(work, seconds * _WORK_A_SECOND) / _STEPS + 1, _CALL))
+        done = root = 0
+        while graph.links and (progress := max(done / work, clock.used(seconds))) < 1:
+            heat = hot + (_COLD - hot) * progress
+            root = _sweep(*arrays, root, int(rng.integers(_DRAWS)), heat, call)
+            done += call
+        return chosen
+
+    def combine(self, plans: list[Bool[np.ndarray, " links"]]) -> Bool[np.ndarray, " links"]:
+        """A plan with the best patches of all."""
+        return reduce(partial(merge_weighted, self._graph, self._weight), plans)
+
+
+@native
+def _sweep(
+    start: np.ndarray,
+    neighbour: np.ndarray,
+    weight: np.ndarray,
+    unit: np.ndarray,
+    draws: np.ndarray,
+    cost: np.ndarray,
+    chosen: np.ndarray,
+    touched: np.ndarray,
+    flipped: np.ndarray,
+    freed: np.ndarray,
+    root: int,
+    draw: int,
+    heat: float,
+    work: int,
+) -> int:
+    """Go round the links from `root`, and try a chain from some. Returns where the work ran out.
+
+    A chain may not choose a link that it has `touched`: one of its own, or a neighbour of one.
+    So it flips no link twice. `flipped` lists what to undo, and `freed` its candidates. Both are
+    written before it is known whether the entry counts, which spares a branch.
+    """
+    for i in range(len(touched)):
+        touched[i] = 0
+    chain = 0
+    while work > 0:
+        work -= 1
+        root = root + 1 if root + 1 < len(weight) else 0
+        draw += 1 if root else chain | 1  # so that the rounds do not repeat
+        v = np.uint32(root)
+        if np.float32(cost[v]) >= unit[v] * (draws[draw & (_DRAWS - 1)] - np.float32(_SHY)):
+            continue
+        chain += 1
+        bearable = -np.int64(heat * unit[v] * draws[(draw + 7 * chain) & (_DRAWS - 1)])
+        debt = np.int64(_DEBT * unit[v])
+        gain = flips = candidates = length = 0
+        while True:
+            gain -= cost[v]
+            evicted, amount = flips, weight[v]
+            work -= np.int64(start[v + 1] - start[v])
+            for e in range(start[v], start[v + 1]):
+                u = neighbour[e]
+                cost[u] += amount
+                touched[u], flipped[flips] = chain, u
+                flips += chosen[u]
+            for i in range(evicted, flips):
+                u = flipped[i]
+                chosen[u], amount = False, weight[u]
+                cost[u] -= _BARRED
+                work -= np.int64(start[u + 1] - start[u])
+                for e in range(start[u], start[u + 1]):
+                    x = neighbour[e]
+                    lower = cost[x] - amount
+                    cost[x], freed[candidates] = lower, x
+                    candidates += (lower < debt) & (touched[x] != chain)
+            chosen[v], touched[v], flipped[flips] = True, chain, v
+            cost[v] += _BARRED
+            flips += 1
+            length += 1
+
+            cheapest, kept = _BARRED, 0
+            for i in range(candidates):
+                x = freed[i]
+                price = cost[x] if touched[x] != chain else _BARRED
+                freed[kept] = x
+                kept += price < debt
+                if price < cheapest:
+                    cheapest, v = price, x
+            work -= candidates
+            candidates = kept
+            if cheapest >= 0 and (
+                not kept or gain >= bearable or length >= _LENGTH or gain - cheapest < -debt
+            ):
+                break
+        for i in range(flips if gain < bearable else 0):
+            u = flipped[i]
+            amount = -weight[u] if chosen[u] else weight[u]
+            cost[u] += -_BARRED if chosen[u] else _BARRED
+            chosen[u] = not chosen[u]
+            work -= np.int64(start[u + 1] - start[u])
+            for e in range(start[u], start[u + 1]):
+                cost[neighbour[e]] += amount
+    return root

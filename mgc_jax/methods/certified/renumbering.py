@@ -1,0 +1,49 @@
+"""Number the links so that neighbours are close, and loops over them stay in the cache."""
+
+import numpy as np
+from jaxtyping import Int
+
+from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.native import native
+
+_CACHED = 1 << 18  # up to this size a graph fits the cache in any order
+
+Order = Int[np.ndarray, " links"] | slice
+
+
+def breadth_first(graph: Graph) -> tuple[Graph, Order, Order]:
+    """The graph in a good order, the old number of each new link, and the new one of each old."""
+    if graph.size <= _CACHED:
+        return graph, slice(None), slice(None)
+    renumbered = Graph(np.zeros_like(graph.start), np.empty_like(graph.neighbour))
+    order, number = np.empty(graph.links + 1, np.int32), np.full(graph.links, -1, np.int32)
+    _renumber(*graph, order, number, *renumbered)
+    return renumbered, order[:-1], number
+
+
+@native
+def _renumber(
+    start: np.ndarray,
+    neighbour: np.ndarray,
+    order: np.ndarray,
+    number: np.ndarray,
+    new_start: np.ndarray,
+    new_neighbour: np.ndarray,
+) -> None:
+    """`order` is the queue too. It is written before a link is known to be new: no branch."""
+    found = root = end = 0
+    for head in range(len(number)):
+        if head == found:
+            while number[root] >= 0:
+                root += 1
+            order[found], number[root] = root, found
+            found += 1
+        v = order[head]
+        for e in range(start[v], start[v + 1]):
+            u = neighbour[e]
+            new = number[u] < 0
+            order[found] = u
+            number[u] = new_neighbour[end] = found if new else number[u]
+            found += int(new)
+            end += 1
+        new_start[head + 1] = end

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mgc_jax.methods.certified.clock import ENDLESS
+from mgc_jax.methods.certified.local_search import HOT, Annealer
+from mgc_jax.model.graph import Graph
+from tests.instances import bed, tangle
+from tests.oracles import conflict_free, heaviest_set
+
+
+def anneal(network, weight, work, seed=0):
+    annealer = Annealer(Graph.from_edges(len(network), network.edges), weight)
+    return annealer.run(np.zeros(len(network), bool), work, HOT, (seed,), ENDLESS)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([2, 1000, 2**52]))
+def test_a_plan_has_no_conflict_and_no_weightless_link(seed, top):
+    rng = np.random.default_rng(seed)
+    network = tangle(int(rng.integers(1, 60)), rng.uniform(0, 0.6), seed)
+    weight = rng.integers(0, top, len(network)) >> rng.choice([0, 0, 30], len(network))
+    chosen = anneal(network, weight, 20_000, seed)
+    assert conflict_free(network, chosen[:, None])
+    assert weight[chosen].all()
+
+
+@pytest.mark.parametrize("unit", [False, True])
+def test_one_anneal_comes_within_a_hundredth_of_the_optimum(unit):
+    network, utility = bed(8, 20, 4.8, 1)
+    weight = np.ones(len(network), int) if unit else (1000 * utility[:, 0]).astype(int)
+    optimum = weight[heaviest_set(network.edges, weight)].sum()
+    assert weight[anneal(network, weight, 3e6)].sum() >= 0.99 * optimum
+
+
+def test_the_seed_decides_the_plan():
+    network = tangle(300, 0.03)
+    plans = [anneal(network, np.ones(300, int), 1e5, seed).tolist() for seed in (0, 0, 1)]
+    assert plans[0] == plans[1] != plans[2]

@@ -159,7 +159,7 @@ def to_plan(problem: Problem, options: Options, outcome: Outcome, started: float
         assignment=assignment,
         value=value,
         upper_bound=max(bound, value),
-        reuse_ratio=float(problem.importance @ problem.share(assignment)),
+        reuse_ratio=float((problem.importance * problem.share(assignment)).sum()),
         method=options.method,
         objective=problem.objective,
         stopped=outcome.stopped,

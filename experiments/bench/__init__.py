@@ -20,6 +20,10 @@ STUDIES = {
     "settings": "quality",
     "proof": "quality",
     "dense": "quality",
+    "limits": "races",
+    "patience": "races",
+    "scheduling": "races",
+    "cores": "races",
     "curves": "curves",
     "command": "real",
     "files": "real",
@@ -47,7 +51,7 @@ def main(argv: Sequence[str]) -> int:
     settings = SIZES["quick" if args.quick else "full"]
     with Store(args.out, "bench", asdict(settings)) as store:
         for name in args.only or STUDIES:
-            if STUDIES[name] == "real" and not os.environ.get("MGC_DATA"):
+            if (STUDIES[name] == "real" or name == "scheduling") and not os.environ.get("MGC_DATA"):
                 print(f"\n{name}: skipped, since MGC_DATA names no folder of site lists")
                 continue
             study = getattr(import_module(f"{__name__}.{STUDIES[name]}"), name)

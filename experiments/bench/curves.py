@@ -1,37 +1,38 @@
-"""Quality against time, from sparse networks to dense ones."""
-
-from collections.abc import Callable
+"""Quality against time, from sparse networks to dense ones and to those with no geometry."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import mgc_jax as mgc
 from experiments import report
+from experiments.bench import networks
 from experiments.bench.apart import apart, timed
-from experiments.bench.bed import Settings, weighted
-from experiments.bench.peers import Answer, Peers
+from experiments.bench.bed import Settings
+from experiments.bench.peers import Peers
+from experiments.bench.races import LIMITS, races
 from experiments.store import Row, Store
 from experiments.tables import grid, groups, where
 
-_DENSITIES = ((1.6, 0.6), (2.4, 0.8), (3.6, 0.8), (4.8, 1.0))
-_LIMITS = (0.01, 0.05, 0.25, 1)  # of `Settings.seconds`
 _FLOOR = 1e-7  # where a loss of 0 is drawn
+_WITH_OTHERS = (*networks.SPARSE_BEDS, "(3.6, 0.8)", "(4.8, 1.0)")  # for `Solver` and HiGHS
 
 
 def curves(store: Store, settings: Settings) -> list[Row]:
-    """One weighted band: the share lost against the best plan of any solver, median over seeds."""
-    size = settings.rows, settings.cols, settings.seconds
-    runs = store.collect(
-        "curves",
-        grid(density=_DENSITIES, seed=range(settings.seeds)),
-        lambda density, seed: {"points": apart(_race, *density, seed, *size)},
-    )
-    points = []
-    for run in runs:
-        best = max(point["value"] for point in run["points"])
-        case = dict(zip(("vertex", "edge"), run["density"], strict=True))
-        points += [case | point | {"loss": 1 - point["value"] / best} for point in run["points"]]
-    names = "vertex", "edge", "solver", "limit"
+    """One band: the share lost against the best plan of any solver, median over seeds."""
+    points = races(store, settings, list(networks.SPARSE_BEDS), [0], LIMITS)
+    points += races(store, settings, networks.hard(), range(settings.seeds), LIMITS)
+    given = settings.rows, settings.cols, LIMITS[-1] * settings.seconds
+    for run in store.collect(
+        "others",
+        grid(network=_WITH_OTHERS),
+        lambda network: {"points": apart(_others, network, *given)},
+    ):
+        points += [{"network": run["network"], "seed": 0} | point for point in run["points"]]
+    for group in groups(points, "network", "seed").values():
+        best = max(point["value"] for point in group)
+        for point in group:
+            point.update(loss=1 - point["value"] / best, gap=point.get("gap"))
+    names = "network", "solver", "limit"
     table = [
         dict(zip(names, values, strict=True))
         | {
@@ -44,49 +45,29 @@ def curves(store: Store, settings: Settings) -> list[Row]:
     return table
 
 
-def _race(vertex: float, edge: float, seed: int, rows: int, cols: int, seconds: float) -> list[Row]:
-    network, utility = weighted(rows, cols, vertex, edge, 2, seed)
-    weight, peers, points = utility[:, 0], Peers(network), []
-
-    def note(solver: str, limit: float | None, answer: Answer, gap: float | None = None) -> None:
-        points.append({"solver": solver, "limit": limit, "gap": gap} | answer._asdict())
-
-    # Compile on another band first, as a batch of experiments would.
-    mgc.allocate(network, utility=utility[:, 1], gap=1e-2)
+def _others(name: str, rows: int, cols: int, limit: float) -> list[Row]:
+    network, weight = networks.build(name, 0, rows, cols)
+    points = []
     for method in ("paper", "fast"):
         solver = mgc.Solver(network, method)
-        timed(solver, utility[:, 1:])
-        chosen, spent = timed(solver, utility[:, :1])
-        note(
-            f"{method}, warm Solver", None, Answer(weight @ np.asarray(chosen)[:, 0], spent, False)
-        )
-    rivals: dict[str, Callable[[float], Answer]] = {
-        "LearnAndReduce + CHILS": lambda limit: peers.learn_and_reduce(weight, limit),
-        "CHILS": lambda limit: peers.chils(weight, limit),
-        "HiGHS": lambda limit: peers.highs(weight, limit, 0),
-    }
-    for name, rival in rivals.items():
-        for limit in _LIMITS[2:] if name == "HiGHS" else _LIMITS:
-            note(name, limit * seconds, rival(limit * seconds))
-
-    seen: list[mgc.Progress] = []
-    plan = mgc.allocate(network, utility=weight, gap=0, time_limit=seconds, callback=seen.append)
-    seen.append(mgc.Progress(plan.value, plan.upper_bound, plan.seconds))
-    for limit in _LIMITS:
-        at = [seen[0], *(p for p in seen if p.seconds <= 1.05 * limit * seconds)][-1]
-        note("certified", limit * seconds, Answer(at.value, at.seconds, False), at.gap)
-    return points
+        timed(solver, weight[::-1, None])  # compiles on another band
+        chosen, spent = timed(solver, weight[:, None])
+        point = {"value": weight @ np.asarray(chosen)[:, 0], "seconds": spent}
+        points.append({"solver": f"{method}, warm Solver", "limit": None} | point)
+    highs = Peers(network).highs(weight, limit, 0)
+    return [*points, {"solver": "HiGHS", "limit": limit} | highs._asdict()]
 
 
 def _figure(table: list[Row], points: list[Row]) -> Figure:
-    figure, axes = report.panels(2, 2, sharex=True, sharey=True)
+    figure, axes = report.panels(3, 3, size=(3.5, 2.9), sharex=True, sharey=True)
     solvers = sorted({row["solver"] for row in table}, key=lambda name: (name[0].isupper(), name))
-    for ax, ((vertex, edge), rows) in zip(
-        axes, groups(table, "vertex", "edge").items(), strict=True
-    ):
+    panels = groups(table, "network")
+    for ax in axes[len(panels) :]:
+        ax.remove()
+    for ax, ((network,), rows) in zip(axes, panels.items(), strict=False):
         for number, solver in enumerate(solvers):
             style = report.style(number)
-            seeds = where(points, vertex=vertex, edge=edge, solver=solver)
+            seeds = where(points, network=network, solver=solver)
             for some, look in (
                 (seeds, {"linestyle": "", "alpha": 0.25}),
                 (where(rows, solver=solver), {"label": solver}),
@@ -98,7 +79,7 @@ def _figure(table: list[Row], points: list[Row]) -> Figure:
         ax.plot(
             report.column(own, "seconds"), gap, ":", color=report.COLOURS[0], label="its proven gap"
         )
-        ax.set(title=f"vertex density {vertex}, edge density {edge}", yscale="log")
+        ax.set(title=network, yscale="log")
         ax.set_yticks([_FLOOR, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1])
         ax.set_yticklabels(["0", "0.001%", "0.01%", "0.1%", "1%", "10%", "100%"])
         ax.minorticks_off()

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import chszlablib
@@ -29,16 +29,17 @@ class Answer(NamedTuple):
 class Peers:
     """One network in the forms that the other solvers take."""
 
-    def __init__(self, network: mgc.Network) -> None:
+    def __init__(self, network: mgc.Network, seed: int = 0) -> None:
         self.network = network
+        # One search for the one core.
+        self._search = partial(chszlablib.IndependenceProblems.chils, num_concurrent=1, seed=seed)
         i, j = network.edges.T
         entries = np.ones(2 * len(i), bool), (np.r_[i, j], np.r_[j, i])
         self._matrix = sparse.csr_array(entries, shape=(len(network),) * 2)
 
     def chils(self, weight: np.ndarray, seconds: float) -> Answer:
-        """Local search alone, with one search for the one core."""
-        search = chszlablib.IndependenceProblems.chils
-        found, spent = timed(search, self._graph(weight), time_limit=seconds, num_concurrent=1)
+        """Local search alone."""
+        found, spent = timed(self._search, self._graph(weight), time_limit=seconds)
         return self._answer(weight, found.vertices, spent, False)
 
     def learn_and_reduce(
@@ -55,8 +56,7 @@ class Peers:
         kernel, spent = timed(reducer.kernelize)
         chosen = np.zeros(0, np.int32)
         if reducer.kernel_nodes:
-            search, left = chszlablib.IndependenceProblems.chils, max(seconds - spent, 0.01)
-            found, searched = timed(search, kernel, time_limit=left, num_concurrent=1)
+            found, searched = timed(self._search, kernel, time_limit=max(seconds - spent, 0.01))
             chosen, spent = found.vertices, spent + searched
         lifted, lifting = timed(reducer.lift_solution, chosen)
         return self._answer(weight, lifted.vertices, spent + lifting, not reducer.kernel_nodes)

@@ -1,11 +1,8 @@
 """Studies of public site lists, which the folder in MGC_DATA holds."""
 
-import os
 import sys
 import tempfile
-import warnings
 from collections import Counter
-from pathlib import Path
 from statistics import median
 
 import networkx as nx
@@ -13,6 +10,7 @@ import networkx as nx
 import mgc_jax as mgc
 from experiments.bench.apart import apart, peak_mebibytes, run, timed
 from experiments.bench.bed import Settings
+from experiments.bench.networks import path, read
 from experiments.bench.peers import Peers, dsatur
 from experiments.store import Row, Store
 
@@ -47,7 +45,7 @@ def command(store: Store, settings: Settings) -> list[Row]:
                 "-m",
                 "mgc_jax",
                 "allocate",
-                str(_path(_NEW_YORK[0])),
+                str(path(_NEW_YORK[0])),
                 *flags,
                 "--method",
             ]
@@ -78,12 +76,12 @@ def files(store: Store, settings: Settings) -> list[Row]:
 
 
 def _ours(file: str, distance: float | None, seconds: float) -> Row:
-    plan = mgc.allocate(_read(file, distance), gap=0, time_limit=seconds)
+    plan = mgc.allocate(read(file, distance), gap=0, time_limit=seconds)
     return _facts(plan) | {"peak MiB": peak_mebibytes()}
 
 
 def _theirs(file: str, distance: float | None, seconds: float) -> Row:
-    network = _read(file, distance)
+    network = read(file, distance)
     answer = Peers(network).learn_and_reduce(network.weights, seconds)
     return {f"their {name}": value for name, value in answer._asdict().items()}
 
@@ -97,7 +95,7 @@ def fair(store: Store, settings: Settings) -> list[Row]:
 
 
 def _fair(objective: str, seconds: float) -> Row:
-    plan = mgc.allocate(_read(*_NEW_YORK), 6, objective=objective, time_limit=seconds)
+    plan = mgc.allocate(read(*_NEW_YORK), 6, objective=objective, time_limit=seconds)
     return _facts(plan) | {"unserved": plan.unserved, "reuse ratio": plan.reuse_ratio}
 
 
@@ -112,7 +110,7 @@ def channels(store: Store, settings: Settings) -> list[Row]:
 
 
 def _channels(file: str, distance: float, seconds: float) -> Row:
-    network = _read(file, distance)
+    network = read(file, distance)
     graph = nx.empty_graph(len(network))
     graph.add_edges_from(network.edges.tolist())
     colourings = (nx.greedy_color(graph, how) for how in (dsatur, "smallest_last"))
@@ -132,12 +130,3 @@ def _facts(plan: mgc.Plan) -> Row:
         "gap": plan.gap,
         "seconds": plan.seconds,
     }
-
-
-def _path(file: str) -> Path:
-    return Path(os.environ["MGC_DATA"]).resolve() / file
-
-
-def _read(file: str, distance: float | None) -> mgc.Network:
-    with warnings.catch_warnings(action="ignore"):  # remarks on encodings and skipped rows
-        return mgc.read_network(_path(file), distance=distance)

@@ -20,6 +20,7 @@ CAPACITY = 1 << 24
 """The most states in one trellis, unless it has so many links that 8 for each are more."""
 
 _KEY_WORDS = 1 << 23  # for the states of one step, which caps their keys at 64 MiB
+_NARROW_WORDS = 16  # enough for the keys of a floor through the densest towns
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, for Fibonacci hashing
 
 
@@ -43,10 +44,17 @@ class States(NamedTuple):
 
 
 def grow_whole(
-    graph: Graph, active: Bool[np.ndarray, " links"], budget: int, capacity: int
+    graph: Graph,
+    active: Bool[np.ndarray, " links"],
+    budget: int,
+    capacity: int,
+    *,
+    thrifty: bool = False,
 ) -> States:
     """`grow_states` for the connected components that fit the budget whole. The rest have none."""
-    link, width, skip, take = grown = grow_states(graph, active, budget, capacity, thin=False)
+    link, width, skip, take = grown = grow_states(
+        graph, active, budget, capacity, thin=False, thrifty=thrifty
+    )
     if len(link) == active.sum():
         return grown
     part = graph.components()
@@ -62,13 +70,15 @@ def grow_states(
     capacity: int,
     *,
     thin: bool = True,
+    thrifty: bool = False,
 ) -> States:
     """States for the active links, which must have no conflict with the others in `graph`.
 
     A link that would lead to more than `budget` states is left out. The result is exact for the
     links that remain. The rest of that chain is thinned to a 16th of the budget, so that a dense
     spot stays cheap; without `thin` the rest of the component is left out at once.
-    Time and memory are linear in the number of states.
+    Time and memory are linear in the number of states. A state costs more the more links it can
+    block, and `thrifty` lowers both limits where those are thousands, as without geometry.
     """
     order = narrow_order(graph, active)
     steps = len(order)
@@ -80,6 +90,8 @@ def grow_states(
     frontier = np.cumsum(np.bincount(first[order], minlength=steps) - 1)
     words = int(frontier.max(initial=0)) // 64 + 1
 
+    if thrifty and words > _NARROW_WORDS:
+        budget, capacity = (limit * _NARROW_WORDS**2 // words**2 for limit in (budget, capacity))
     budget = max(1, min(budget, _KEY_WORDS // words))
     capacity = min(max(capacity, 8 * steps), budget * steps) + 2 * budget
     width = np.zeros(steps, np.int32)

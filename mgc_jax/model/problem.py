@@ -180,7 +180,7 @@ def _capped(max_bands: Any) -> Any:
 
 def _counts(name: str, value: Any, links: int) -> np.ndarray:
     counts = checks.per_link(name, value, links)
-    for link in np.flatnonzero(counts % 1)[:1]:
+    for link in np.flatnonzero(counts != np.floor(counts))[:1]:
         raise ValueError(f"{name} is {counts[link]:g} for link {link}; use whole numbers")
     return np.minimum(counts, 1 << 31).astype(np.int64)
 

@@ -34,7 +34,7 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     """
     first, kind = problem.distinct
     clock = Clock(_end(problem, options.deadline))
-    graph, order, place = breadth_first(problem.graph)
+    graph, order, place = breadth_first(len(problem.network), problem.network.edges)
     totals = problem.gain(first).sum(axis=0)
     power = fixed_point.exponent(totals, _BITS)
 

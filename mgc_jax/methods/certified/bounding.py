@@ -1,19 +1,23 @@
-"""Lower the bound of a graph: cover it with clusters, and run the dual descent on the device."""
+"""Lower the bound of a graph: cover it with clusters, and begin a dual descent over them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.floors.clusters import cover
-from mgc_jax.floors.padding import pad, pad_links
+from mgc_jax.floors.covering import covering, joined
 from mgc_jax.floors.states import CAPACITY, STATE_BUDGET
-from mgc_jax.kernels import dual
+from mgc_jax.methods.certified.clock import Clock
+from mgc_jax.methods.certified.host_descent import HostDescent
 from mgc_jax.model.graph import Graph
+
+if TYPE_CHECKING:
+    from mgc_jax.methods.certified.device_descent import DeviceDescent
 
 STEPS_A_CALL = 10  # between two looks at the gap and at the clock
 _FIRST_RATE, _LAST_RATE = 0.25, 0.003
+_STATES_A_SECOND = 6e6  # that can be listed and then descended over; it caps a hurried covering
 
 
 class Effort(NamedTuple):
@@ -33,40 +37,43 @@ EFFORTS = (
 )
 
 
-class Descent:
-    """The clusters of one graph on the device, and the split of the weights among them.
+def covering_seconds(graph: Graph) -> float:
+    """Roughly how long `begin` takes. It only decides what is begun under a time limit."""
+    return graph.size * (7e-7 + 1e-8 * graph.size / graph.links)
 
-    Attributes:
-        roots: one link of each component, in the order of `read`'s bounds.
-    """
 
-    def __init__(
-        self,
-        graph: Graph,
-        weight: Int[np.ndarray, " links"],
-        rows: Int[np.ndarray, "links axes"],
-        height: int,
-        budget: int,
-    ) -> None:
-        clusters = pad(cover(graph, rows, height, budget, CAPACITY))
-        # A step moves a copy's weight by a share of this. All shifted weights sum to under 2^63.
-        copies = np.maximum(clusters.copies[: graph.links], 2)
-        unit = (np.sqrt(weight * weight.mean()) * 2 / copies)[clusters.owner, None]
-        fixed = pad_links(weight[:, None], len(clusters.copies)), unit.astype(np.float32)
-        self.roots = np.unique(clusters.part[: graph.links], return_index=True)[1]
-        self._links = graph.links
-        with jax.enable_x64():
-            self._arguments = jax.device_put((clusters, *fixed))
-            self._state = dual.start(self._arguments[0])
+def begin(
+    graph: Graph,
+    weight: Int[np.ndarray, " links"],
+    rows: Int[np.ndarray, "links axes"],
+    height: int,
+    budget: int,
+    clock: Clock,
+) -> "HostDescent | DeviceDescent | None":
+    """A descent at its start, or None if the time ran out before the graph was covered."""
+    batches, capacity = [], int(min(CAPACITY, clock.left * _STATES_A_SECOND))
+    for batch in covering(graph, rows, height, budget, capacity, inherit=True):
+        if clock.over:
+            return None
+        batches.append(batch)
+    clusters = joined(batches, graph.links)
+    del batches
+    # A step moves a copy's weight by a share of this. All shifted weights sum to under 2^62.
+    copies = np.maximum(np.bincount(clusters.link), 2)
+    unit = (np.sqrt(weight * weight.mean()) * 2 / copies).astype(np.float32)
+    if _on_host():
+        return HostDescent(graph, weight, clusters, unit)
+    from mgc_jax.methods.certified.device_descent import DeviceDescent  # and with it optax
 
-    def advance(self, start: float, end: float) -> None:
-        """Begin the steps between two shares of the whole descent. The host need not wait."""
-        shares = np.linspace(start, min(end, 1), STEPS_A_CALL, dtype=np.float32)
-        rates = _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** shares
-        with jax.enable_x64():
-            self._state = dual.descend(*self._arguments, self._state, rates)
+    return DeviceDescent(graph, weight, clusters, unit)
 
-    def read(self) -> tuple[Int[np.ndarray, " parts"], Float[np.ndarray, " links"]]:
-        """Wait for the components' bounds, and for how often the clusters chose each link."""
-        bounds, mean = np.asarray(self._state.bound), np.asarray(self._state.mean)
-        return bounds[: len(self.roots)], mean[: self._links, 0]
+
+def rates(start: float, end: float) -> Float[np.ndarray, " steps"]:
+    """The rates of one call, between two shares of the whole descent."""
+    shares = np.linspace(start, min(end, 1), STEPS_A_CALL, dtype=np.float32)
+    return _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** shares
+
+
+def _on_host() -> bool:
+    device = jax.default_device.value or jax.default_backend()
+    return getattr(device, "platform", device) == "cpu"

@@ -90,7 +90,7 @@ def apply(work: Workspace, widest: int, most: int, slack: int, growth: float, re
 
     See `reduction.Pass` for the other limits.
     """
-    weight, lists, pool, _, _, _, queue, state, place, _, tally = work
+    weight, lists, pool, _, _, log, queue, state, place, _, tally = work
     while tally[HEAD] != tally[TAIL]:
         if tally[READ] >= reads:
             return False
@@ -106,17 +106,23 @@ def apply(work: Workspace, widest: int, most: int, slack: int, growth: float, re
             around += weight[u]
         lists[v, DEGREE] = degree
         tally[READ] += degree + 1
-        if around <= weight[v]:
-            _bank(work, v, 0)
-        elif degree <= widest:
+        kept = 0 if around <= weight[v] else -1  # as for `_bank`, or −1 to leave v as it is
+        if kept and degree <= widest:
             for i in range(degree):
                 place[pool[first + i]] = min(i, WIDTH) + 1
+            limit = min(most, degree + slack)
             if degree > WIDTH:
                 _dominate_widely(work, v, around)
             else:
-                _reduce_at(work, v, min(most, degree + slack), growth)
+                left, conflicts = _dominate(work, v, limit)
+                if left >= 0 and tally[LOGGED] + SETS * WIDTH <= len(log):
+                    sets, kept = _heavier_sets(work, weight[v], left, limit)
+                    if kept < 0 < sets and _add_sets(work, v, sets, growth * conflicts + 4):
+                        kept = 0
             for i in range(degree):
                 place[pool[first + i]] = 0
+        if kept >= 0:
+            _bank(work, v, kept)
     return True
 
 
@@ -178,13 +184,15 @@ def _note(work: Workspace, link: int, member: int, v: int) -> None:
 
 
 @lean_part
-def _reduce_at(work: Workspace, v: int, limit: int, growth: float) -> None:
-    """Drop the neighbours that v dominates, and then make a struction of `limit` sets at most.
+def _dominate(work: Workspace, v: int, limit: int) -> tuple[int, int]:
+    """Drop the neighbours that v dominates, and note N's conflicts for a struction.
 
     Reading u's conflicts also shows the pairs that outweigh v. Neither link of such a pair is
-    dominated, and too many pairs rule a struction out. Then the rest of N need not all be read.
+    dominated, and over `limit` pairs rule a struction out. Then not all of N need be read.
+
+    Returns the set that is left of N, or −1 for no struction, and the conflicts of that set.
     """
-    weight, lists, pool, _, _, log, _, state, place, local, tally = work
+    weight, lists, pool, _, _, _, _, state, place, local, tally = work
     first, degree, own = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE]), weight[v]
     safe = heavier = conflicts = 0
     for i in range(degree):
@@ -216,15 +224,7 @@ def _reduce_at(work: Workspace, v: int, limit: int, growth: float) -> None:
         else:
             heavier += pairs
             conflicts += size
-    if heavier > limit or tally[LOGGED] + SETS * WIDTH > len(log):
-        return
-    sets, singles = _heavier_sets(work, own, left, limit), 0
-    for k in range(sets):
-        singles |= local[SET, k] if local[SET, k] & (local[SET, k] - 1) == 0 else -1
-    if sets < 0 or (singles < 0 and not _add_sets(work, v, sets, growth * conflicts + 4)):
-        return
-    # Where no set has two links, the heavier links are a clique already, and can stay in place.
-    _bank(work, v, max(singles, 0))
+    return left if heavier <= limit else -1, conflicts
 
 
 @lean_part
@@ -261,17 +261,20 @@ def _dominate_widely(work: Workspace, v: int, around: int) -> None:
 
 
 @lean_part
-def _heavier_sets(work: Workspace, own: int, among: int, limit: int) -> int:
-    """List the independent sets `among` N that outweigh `own`. Returns how many; −1 if too many.
+def _heavier_sets(work: Workspace, own: int, among: int, limit: int) -> tuple[int, int]:
+    """List the independent sets `among` N that outweigh `own`.
 
     Depth first: a level of the stack holds a set, the links that could join it, and its excess.
+
+    Returns how many there are, or −1 for too many. If all are single links, these are a clique
+    already and can stay in place: the second result is their set, and otherwise −1.
     """
-    local, found, depth = work.local, 0, 0
+    local, found, depth, singles = work.local, 0, 0, 0
     members, free, excess = 0, among, -own
     for _ in range(_VISITS):
         while not free:
             if not depth:
-                return found
+                return found, singles
             depth -= 1
             members, free = local[STACK_SET, depth], local[STACK_FREE, depth]
             excess = local[STACK_EXCESS, depth]
@@ -285,9 +288,10 @@ def _heavier_sets(work: Workspace, own: int, among: int, limit: int) -> int:
         excess += local[WEIGHT, i]
         local[SET, found], local[EXCESS, found] = members, excess
         found += int(excess > 0)
+        singles |= 0 if excess <= 0 else members if depth == 1 else -1
         if found > limit:
             break
-    return -1
+    return -1, -1
 
 
 @lean_part

@@ -4,18 +4,19 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from mgc_jax.floors.matrix import level_cells
 from mgc_jax.floors.states import STATE_BUDGET
-from mgc_jax.methods.certified import branching, promptness
+from mgc_jax.methods.certified import bounding, branching, promptness
 from mgc_jax.methods.certified.brackets import Brackets, Region
 from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.local_search import HOT, Annealer
-from mgc_jax.methods.certified.shortlists import Shortlists
+from mgc_jax.methods.certified.shortlists import Shortlists, most_promising
 from mgc_jax.methods.common import clique_cover
 from mgc_jax.model.options import Options
 
@@ -24,17 +25,23 @@ _READS = 60  # of the graph by an anneal of the first round, which comes within 
 _LEAST_WORK = 1 << 21  # of an anneal, some 5 ms
 _GROWTH = 2.5  # of the work from one round to the next
 _LONGEST = 6  # rounds in which it grows; after them, more anneals do better than longer ones
-_HEATS = (HOT, HOT / 2)  # a round's anneals: one forgets the plan, and one stays near it
+_PROMISING = 0.02  # links that the clusters choose less often are seldom in a best plan
+_GUIDED_RUNS = 6  # among those links, several short anneals find more than a long one
 _REMEMBERED = 12  # annealed plans, whose links make the shortlists
-_BRANCHING = 16  # work for trees over that for an anneal, where all components are small
+_BRANCHING = 4  # work for trees over that for an anneal, where all components are small
 
-# The least that a descent takes. They only decide whether one is begun under a time limit.
-_COMPILING_SECONDS = 1.0
-_DESCENT_SECONDS = 2e-6  # for each unit of the graph's size
+
+class _Run(NamedTuple):
+    """One anneal of a round."""
+
+    annealer: Annealer
+    start: Bool[np.ndarray, " links"]
+    heat: float
+    share: float  # of the round's work for one anneal
 
 
 class Rounds:
-    """A round anneals, solves shortlists, branches on small components and lowers the bound.
+    """A round branches on small components, lowers the bound, anneals and solves shortlists.
 
     Args:
         cells: where each link lies, or None without positions.
@@ -55,53 +62,70 @@ class Rounds:
         self._brackets, self._cells, self._options, self._tell = brackets, cells, options, publish
         self._rng = np.random.default_rng(options.seed)
         self._rounds = self._descents = 0
-        self._descent_seconds = 0.0
+        self._descent_seconds = self._annealing_seconds = 0.0
+        self._promise = np.ones(len(brackets.chosen))  # by the last descent
         budget = options.state_budget or STATE_BUDGET
         self._from_plans, self._from_bound = (Shortlists(budget, self._rng) for _ in range(2))
         self._plans: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
         self._trees: dict[int, branching.Tree] = {}
 
-    def begin(self, clock: Clock) -> None:
+    def begin(self, clock: Clock, crew: Crew) -> None:
         """A first plan and bound for every component."""
         region = self._brackets.unproven()
         self._brackets.tighten(region.links, clique_cover.cover(region.graph, region.weight))
-        self._anneal(region, _READS * region.graph.size, [HOT], clock, Crew())
+        self._improve(clock, crew)
         promptness.LOADED.set()
 
     def run(self, clock: Clock, crew: Crew) -> None:
         """The next round, or what fits of it."""
-        region, timed = self._brackets.unproven(), math.isfinite(clock.end)
-        work = max(_READS * region.graph.size, _LEAST_WORK)
-        work *= _GROWTH ** min(self._rounds, _LONGEST)
-        self._rounds += 1
-        # Without a time limit the work is the same on any number of cores.
-        heats = np.resize(_HEATS, max(crew.hands, len(_HEATS))) if timed else _HEATS
-        self._anneal(region, work, list(heats), clock.share(0.9), crew)
-        promise = np.mean(self._plans, axis=0)[region.links]
-        self._shortlist(self._from_plans, region, promise, 1, self._rounds, clock, crew)
-        self._branch(_BRANCHING * work, region.graph.links, clock.share(0.7), crew)
+        self._branch(clock.share(0.5), crew)
         if not (self.stalled or self._met or clock.over):
             self._descend(clock, crew)
+        if not (self._met or clock.over):
+            self._improve(clock, crew)
 
     def _publish(self) -> None:
         self._met = self._tell()
 
-    def _anneal(
-        self, region: Region, work: float, heats: list[float], clock: Clock, crew: Crew
-    ) -> None:
-        """Anneal the plan once from each heat, and take the patches that came out better."""
-        annealer, brackets = Annealer(region.graph, region.weight), self._brackets
+    def _work(self, region: Region) -> float:
+        """What one anneal of this round may do."""
+        return max(_READS * region.graph.size, _LEAST_WORK) * _GROWTH ** min(self._rounds, _LONGEST)
+
+    def _improve(self, clock: Clock, crew: Crew) -> None:
+        """Anneal the plan in several ways, and combine the results with those of earlier rounds."""
+        brackets, started = self._brackets, time.monotonic()
+        region = brackets.unproven()
         start, seed = brackets.chosen[region.links], int(self._rng.integers(1 << 62))
+        promising = region.weight * (self._promise[region.links] >= _PROMISING)
+        work, annealing = self._work(region), clock.share(0.92)
+        if clock.left < (_GROWTH + _GROWTH**2) * self._annealing_seconds:
+            work = math.inf  # no further round would fit
+        # One run stays near the plan. The others forget it, and keep to where the bound points.
+        runs = [
+            _Run(Annealer(region.graph, region.weight), start, HOT / 2 if self._rounds else HOT, 1)
+        ]
+        guided = _GUIDED_RUNS if self._descents else 1
+        if math.isfinite(clock.end):  # otherwise the work is the same on any number of cores
+            guided = max(guided, crew.hands - 1)
+        annealer, share = (
+            Annealer(region.graph, promising),
+            1 / _GUIDED_RUNS if self._descents else 1,
+        )
+        runs += [_Run(annealer, start & (promising > 0), HOT, share)] * guided
 
         def anneal(number: int) -> np.ndarray:
-            turn = clock.share(crew.hands / (len(heats) - number))  # leave time for the others
-            return annealer.run(start, work, heats[number], (seed, number), turn)
+            annealer, plan, heat, share = runs[number]
+            turn = annealing.share(crew.hands * share / sum(run.share for run in runs[number:]))
+            return annealer.run(plan, share * work, heat, (seed, number), turn)
 
-        for plan in crew.map(anneal, range(len(heats))):
+        for plan in crew.map(anneal, range(len(runs))):
             brackets.offer(region, plan)
             self._plans.append(np.zeros_like(brackets.chosen))
             self._plans[-1][region.links] = plan
         self._publish()
+        self._rounds, self._annealing_seconds = self._rounds + 1, time.monotonic() - started
+        promise = np.mean(self._plans, axis=0)[region.links]
+        self._shortlist(self._from_plans, region, promise, 1, self._rounds, clock, crew)
 
     def _shortlist(
         self,
@@ -119,25 +143,28 @@ class Rounds:
             if idle == patience or clock.over or not self._brackets.gaps().any():
                 return
             chosen = self._brackets.chosen[region.links]
-            plans = shortlists.solve(region.graph, region.weight, chosen, promise, clock, crew)
+            plans = shortlists.draw(region, chosen, promise, clock, crew)
             gains = [self._brackets.offer(region, plan) for plan in plans]
             idle = 0 if any(gains) else idle + 1
             self._publish()
 
-    def _branch(self, work: float, links: int, clock: Clock, crew: Crew) -> None:
-        """Go on with the trees of the small components. Each has its `links`' share of the work."""
+    def _branch(self, clock: Clock, crew: Crew) -> None:
+        """Go on with the trees of the small components. Each has its share of the work."""
         brackets = self._brackets
         sizes = np.bincount(brackets.part)
         small = np.flatnonzero((brackets.gaps() > 0) & (sizes <= branching.LINKS))
         if self._met or not len(small):
             return
 
+        unproven = brackets.unproven()
+        work = _BRANCHING * self._work(unproven) / unproven.graph.links
+
         def search(part: int) -> tuple[Region, branching.Tree] | None:
             if clock.over:
                 return None
             region = brackets.region(np.flatnonzero(brackets.part == part))
             tree = self._trees.pop(part, None) or branching.Tree(region.graph, region.weight)
-            share = max(work * sizes[part] / links, branching.least_work(sizes[part]))
+            share = max(work * sizes[part], branching.least_work(sizes[part]))
             tree.search(brackets.chosen[region.links], share, clock)
             return region, tree
 
@@ -155,32 +182,39 @@ class Rounds:
         """Lower the bound, and look for plans where it points."""
         brackets, started = self._brackets, time.monotonic()
         region = links, graph, weight = brackets.unproven()
-        least = _COMPILING_SECONDS + _DESCENT_SECONDS * graph.size
-        if clock.left < max(least, self._descent_seconds):
+        if clock.left < max(3 * bounding.covering_seconds(graph), self._descent_seconds):
             return
-        from mgc_jax.methods.certified import bounding  # and optax, which easy networks never need
-
         effort = bounding.EFFORTS[min(self._descents, len(bounding.EFFORTS) - 1)]
         before, cells = brackets.gaps().sum(), self._cells()
         rows = level_cells(graph) if cells is None else cells[links]
         height = (self._options.floor_height or 4) + effort.extra_rows
         rows = rows[:, : effort.axes] + self._rng.integers(height)
         budget = self._options.state_budget or effort.budget
-        descent = bounding.Descent(graph, weight, rows, height, budget)
+        descent = bounding.begin(graph, weight, rows, height, budget, clock.share(0.5))
+        if descent is None:
+            self._descent_seconds = 2 * (time.monotonic() - started)
+            return
 
-        descending = clock.share(0.85)
+        roots = links[np.unique(graph.components(), return_index=True)[1]]
+        descending = clock.share(0.7)
         seconds, stride = descending.left, bounding.STEPS_A_CALL / effort.steps
         mean, calls = np.zeros(graph.links), 0
         while (done := max(calls * stride, descending.used(seconds))) < 1 and not self._met:
-            descent.advance(done, done + stride)
-            if calls % 8 == 6:  # while the device works
+            descent.advance(bounding.rates(done, done + stride), descending, crew)
+            if calls % 8 == 6:  # an accelerator works meanwhile
                 self._shortlist(self._from_bound, region, mean, 1, 1, clock, crew)
             bounds, mean = descent.read()
-            brackets.tighten(links[descent.roots], bounds)
+            brackets.tighten(roots, bounds)
             self._publish()
             calls += 1
         self._descent_seconds = time.monotonic() - started
+        self._promise[links] = mean
+        for plan in most_promising(region, mean, budget, clock.share(0.5)):
+            brackets.offer(region, plan)
+        self._publish()
         draws = effort.patience * (1 if self._met else 10)
-        self._shortlist(self._from_bound, region, mean, effort.patience, draws, clock, crew)
+        self._shortlist(
+            self._from_bound, region, mean, effort.patience, draws, clock.share(0.6), crew
+        )
         self._descents += 1
         self.stalled = self._descents > 1 and brackets.gaps().sum() > _STALL * before

@@ -135,7 +135,7 @@ class Search:
             return None if (known := self._cells()) is None else known[reduced.origin]
 
         self._rounds = Rounds(brackets, cells, self._options, publish)
-        self._rounds.begin(clock)
+        self._rounds.begin(clock, crew)
 
     def _banked(self, reduced: Reduction) -> int:
         return int(self._weight @ reduced.lift(np.zeros(reduced.graph.links, bool)))

@@ -1,21 +1,28 @@
-"""Improve a plan by solving shortlists exactly."""
+"""Improve a plan by solving shortlists exactly.
+
+A link's promise is how often good plans hold it, or how often the clusters of a bound choose it.
+"""
+
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from mgc_jax.floors.states import CAPACITY
+from mgc_jax.methods.certified.brackets import Region
 from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.exact_components import solve_components
-from mgc_jax.model.graph import Graph
 
 _SIDE_BY_SIDE = 2  # shortlists in one draw; fixed, so that the plan does not depend on the cores
 _SECONDS = 3e-8  # the least that a shortlist takes, for each unit of the whole graph's size
 _OUTSIDER = 1e-4  # the promise of a link that nothing speaks for
+_CUTOFFS = (0.15, 0.06, 0.03, 0.015, 0.005)  # each adds about a quarter to a shortlist
 
 
 class Shortlists:
-    """A shortlist is the plan's links and a sample of the promising ones.
+    """A drawn shortlist is the plan's links and a sample of the promising ones.
 
     It is sparse enough to be solved whole. The sample grows until it no longer is.
     """
@@ -24,34 +31,46 @@ class Shortlists:
         self._budget, self._rng = budget, rng
         self._breadth = 8.0  # a link's chance over its promise; it adapts from here
 
-    def solve(
+    def draw(
         self,
-        graph: Graph,
-        weight: Int[np.ndarray, " links"],
+        region: Region,
         chosen: Bool[np.ndarray, " links"],
         promise: Float[np.ndarray, " links"],
         clock: Clock,
         crew: Crew,
     ) -> list[Bool[np.ndarray, " links"]]:
-        """The plans of a few shortlists. A link's `promise` is how often good plans hold it."""
-
-        def solve(sample: np.ndarray) -> tuple[np.ndarray, bool]:
-            links, plan = np.flatnonzero(chosen | sample), np.zeros_like(chosen)
-            if clock.left < _SECONDS * graph.size:
-                return plan, False
-            plan[links], unsolved = solve_components(
-                graph.induced(links),
-                weight[links],
-                self._budget,
-                CAPACITY // 8,
-                thin=True,
-                clock=clock,
-            )
-            return plan, not len(unsolved)
-
+        """The plans of a few shortlists."""
         chance = self._breadth * (promise + _OUTSIDER)
-        samples = self._rng.random((_SIDE_BY_SIDE, graph.links)) < chance[None]
-        plans, whole = zip(*crew.map(solve, samples), strict=True)
-        for fitted in whole:
-            self._breadth = min(self._breadth * (1.5 if fitted else 0.5), 1 / _OUTSIDER)
-        return list(plans)
+        samples = [chosen | (self._rng.random(len(chosen)) < chance) for _ in range(_SIDE_BY_SIDE)]
+        solved = crew.map(partial(_solve, region, self._budget, clock), samples)
+        for _, whole in solved:
+            self._breadth = min(self._breadth * (1.5 if whole else 0.5), 1 / _OUTSIDER)
+        return [plan for plan, _ in solved]
+
+
+def most_promising(
+    region: Region, promise: Float[np.ndarray, " links"], budget: int, clock: Clock
+) -> Iterator[Bool[np.ndarray, " links"]]:
+    """The plans of ever longer shortlists that know nothing of the best plan so far.
+
+    So they can find a better one that is far from it.
+    """
+    for cutoff in _CUTOFFS:
+        plan, whole = _solve(region, budget, clock, promise > cutoff)
+        yield plan
+        if not whole:
+            return
+
+
+def _solve(
+    region: Region, budget: int, clock: Clock, listed: Bool[np.ndarray, " links"]
+) -> tuple[Bool[np.ndarray, " links"], bool]:
+    """A plan of the listed links, and whether it is their best."""
+    links, plan = np.flatnonzero(listed), np.zeros_like(listed)
+    if clock.left < _SECONDS * region.graph.size:
+        return plan, False
+    graph, weight = region.graph.induced(links), region.weight[links]
+    plan[links], unsolved = solve_components(
+        graph, weight, budget, CAPACITY // 8, thin=True, clock=clock
+    )
+    return plan, not len(unsolved)

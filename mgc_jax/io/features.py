@@ -14,11 +14,12 @@ Place = list[Any]
 """x, y and perhaps z. For a feature with no point, twice None or a remark that says why."""
 
 NOWHERE: Place = [None, None]
+NOT_A_POINT = ", not a Point"
 
 
 def not_a_point(kind: str) -> Place:
     """The place of another kind of geometry, which gets its row skipped."""
-    return [f"a {kind}, not a Point"] * 2
+    return [f"a {kind}{NOT_A_POINT}"] * 2
 
 
 def table(

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyproj import Geod, Transformer
+from pyproj import CRS, Geod, Transformer
 
 import mgc_jax as mgc
 from mgc_jax.cli import main
 from mgc_jax.cli.recheck import check_sites
+from mgc_jax.io.columns.crs import without_files
 from mgc_jax.io.plans import SUFFIXES, write_plan
 
 SEOUL = "id,x,y\na,126.97,37.56\nb,127.05,37.50\nc,126.90,37.60\n"
@@ -73,12 +74,18 @@ def test_every_plan_is_measured_as_its_sites_were(read, tmp_path, suffix, wkt, c
     assert statuses == [0, 1]
 
 
-@pytest.mark.parametrize("template", ["+proj=merc +nadgrids={}", "+init={}:1"])
-def test_a_system_opens_no_file(read, tmp_path, template):
+def test_a_system_opens_no_other_file(read, tmp_path, server):
     (tmp_path / "own").write_text("<1> +proj=merc +ellps=WGS84 <>")
-    text = on_map("EPSG:3857", 1, 1, 1).replace("EPSG:3857", template.format(tmp_path / "own"))
+    text = on_map("EPSG:3395", 13.4, 52.5, 170)
     with pytest.raises(ValueError, match="names another file"):
-        read(text, "a.geojson")
+        read(text.replace("EPSG:3395", f"+init={tmp_path / 'own'}:1"), "a.geojson")
+    shifted = f"+proj=merc +ellps=WGS84 +nadgrids={server.url}/grid.tif"
+    for system in (shifted, CRS(shifted).to_wkt(), CRS(shifted).to_wkt("WKT1_GDAL")):
+        assert server.url in system
+        assert server.url not in without_files(system)
+        sites = read(text.replace('"EPSG:3395"', json.dumps(system)), "a.geojson")
+        assert len(sites.network(171).edges) == 1
+    assert server.asked == []
 
 
 @pytest.mark.parametrize(

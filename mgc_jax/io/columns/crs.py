@@ -12,24 +12,25 @@ PLANAR = 'LOCAL_CS["planar",UNIT["unknown",1]]'
 """The name for planar coordinates of no known system."""
 
 _WGS84 = re.compile(r"(?:.*\W)?(?:4326|4979|CRS:?84h?)", re.IGNORECASE)
-# PROJ opens the files and URLs that these name. Web Mercator's usual text has the grid `@null`.
-_OPENS_FILE = re.compile(
-    r"PARAMETERFILE|GEOIDMODEL|PROJ4_GRIDS|(?:grids|file|model)\s*=(?!@null[\s\"]|@null$)"
-    r"|init\s*=(?!(?:epsg|esri):)",
-    re.IGNORECASE,
+# PROJ opens the files and URLs that these name. Grids only shift a datum, which keeps distances.
+_GRIDS = re.compile(
+    r'(?i)(grids\s*=\s*)(?:"+[^"]*"+|[^\s"]+)'
+    r'|((?:PARAMETERFILE|EXTENSION(?=\W+PROJ4_GRIDS))\s*[\[(]\s*"[^"]*"\s*,\s*")(?:[^"]|"")*'
 )
+_OTHER_FILES = re.compile(r"(?i)(?:file|model)\s*=|init\s*=(?!(?:epsg|esri):)|GEOIDMODEL\W+PROJ")
 _TRUE_ENOUGH = 0.01  # national grids and UTM zones stay well within this, and Mercator does not
 
 Points = Float[np.ndarray, "links 2"]
 
 
-def refuse_files(name: str) -> None:
-    """Raise if the text of a system would make PROJ open another file."""
-    if _OPENS_FILE.search(name):
+def without_files(name: str) -> str:
+    """The text of a system with PROJ's empty grid for each file. Other files are an error."""
+    if _OTHER_FILES.search(name):
         raise ValueError(
             "the coordinate system names another file, which is never opened; "
             "export the sites in a system that has an EPSG code"
         )
+    return _GRIDS.sub(r"\1\2@null", name)
 
 
 @lru_cache(maxsize=16)
@@ -38,9 +39,9 @@ def _system(name: str) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
-    refuse_files(name)
+    text = re.sub(r"(?i)^\+init=(\S+)$", r"\1", without_files(name))  # an outdated spelling
     try:
-        system: Any = CRS.from_user_input(re.sub(r"(?i)^\+init=(\S+)$", r"\1", name))
+        system: Any = CRS.from_user_input(text)
         while system.is_compound or system.is_bound:
             system = system.sub_crs_list[0] if system.is_compound else system.source_crs
     except (CRSError, UnicodeError):

@@ -10,6 +10,7 @@ from mgc_jax.io.columns.angles import read_angle, read_angles, split_pair, wkt_r
 from mgc_jax.io.columns.header import SAMPLE_ROWS
 from mgc_jax.io.columns.layout import Layout, find_layout
 from mgc_jax.io.columns.numbers import decimal_mark, read_numbers
+from mgc_jax.io.features import NOT_A_POINT
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import DECIMALS, Options, Table, is_blank, quote, text_of
 
@@ -57,10 +58,10 @@ def locate(table: Table, options: Options) -> Sites:
     rows = np.flatnonzero(usable)
     if skipped and not len(rows):
         line, reason = next(iter(skipped.items()))
-        raise ValueError(
-            f"no row has a usable position ({table.unit} {line}: {reason}); "
-            "choose other columns with --position, or give --axes xy if they are projected"
-        )
+        fix = "choose other columns with --position, or give --axes xy if they are projected"
+        if reason.endswith(NOT_A_POINT):
+            fix = "export their centres as points, or name columns of coordinates with --position"
+        raise ValueError(f"no row has a usable position ({table.unit} {line}: {reason}); {fix}")
 
     table.notes.insert(0, _describe(table, layout))
     ids = lines[rows]
@@ -117,6 +118,8 @@ def _coordinate_cells(layout: Layout, columns: dict[int, list[Any]]) -> tuple[li
 def _reason(cells: tuple[Any, Any], point: np.ndarray, geographic: bool) -> str:
     if not any(text_of(cell).strip() for cell in cells):
         return "the position is blank"
+    if text_of(cells[0]).endswith(NOT_A_POINT):
+        return f"it is {quote(cells[0])[1:-1]}"
     axes = (("longitude", 180), ("latitude", 90)) if geographic else (("x", np.inf), ("y", np.inf))
     for cell, value, (axis, most) in reversed(list(zip(cells, point, axes, strict=True))):
         if not text_of(cell).strip():

@@ -29,8 +29,7 @@ def read(file: source.File, options: Options) -> Table:
     source.check_size(sum(map(len, parts.values())))
     with gdal.copied(".gpkg", parts) as path:
         with source.library_errors(_KIND):
-            views, systems = _keep_plain_tables(path)
-        crs.refuse_files(systems)
+            views = _keep_plain_tables(path)
         if views and options.layer in views:
             raise ValueError(f"{options.layer!r} is a view, which is never run; export its rows")
         kinds = gdal.layers(path, _KIND)
@@ -51,10 +50,10 @@ def read(file: source.File, options: Options) -> Table:
     return table
 
 
-def _keep_plain_tables(path: Path) -> tuple[list[str], str]:
+def _keep_plain_tables(path: Path) -> list[str]:
     """Remove all that SQLite would run, from views to virtual tables, which can open any file.
 
-    Returns the names of the views, and the text of all coordinate systems.
+    Coordinate systems lose the files that they name. Returns the names of the views.
     """
     import sqlite3
 
@@ -70,6 +69,7 @@ def _keep_plain_tables(path: Path) -> tuple[list[str], str]:
         )
     with closing(sqlite3.connect(path)) as base:
         base.text_factory = lambda data: data.decode(errors="replace")
+        base.execute("PRAGMA ignore_check_constraints = ON")
         size = 0
         for (name,) in base.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
             columns = base.execute("SELECT dflt_value, hidden FROM pragma_table_xinfo(?)", [name])
@@ -81,8 +81,15 @@ def _keep_plain_tables(path: Path) -> tuple[list[str], str]:
             ((rows,),) = base.execute(f'SELECT count(*) FROM "{quoted}"')
             size += rows * sum(len(default or " ") for default in defaults)
         source.check_size(size)
-        systems = base.execute("SELECT * FROM gpkg_spatial_ref_sys")
-        return views, " ".join(str(cell) for row in systems for cell in row)
+        systems = base.execute("SELECT srs_id, * FROM gpkg_spatial_ref_sys")
+        titles = [column[0].lower() for column in systems.description]
+        for row in systems.fetchall():
+            for title in {"definition", "definition_12_063"}.intersection(titles):
+                text = crs.without_files(str(row[titles.index(title)]))
+                update = f"UPDATE gpkg_spatial_ref_sys SET {title} = ? WHERE srs_id IS ?"
+                base.execute(update, [text, row[0]])
+        base.commit()
+    return views
 
 
 def write(

@@ -20,6 +20,8 @@ _DEEPEST = 4  # lists are looked for this far down; web services wrap theirs onc
 def read(values: list[Any], options: Options) -> Table:
     """The list of records that has positions, wherever it stands in the file."""
     whole = values[0] if len(values) == 1 else values
+    if isinstance(whole, dict) and whole.get("type") == "Topology":
+        raise ValueError("this is TopoJSON, whose coordinates are coded; export it as GeoJSON")
     found = _lists(whole, _TOP, {}, _DEEPEST)
     tables = {name: _table(records, parent, options) for name, records, parent in found}
     if not tables and isinstance(whole, dict):

@@ -25,7 +25,8 @@ def read(file: source.File, options: Options) -> Table:
                 f"the shapefile's {suffix} file is missing or damaged; "
                 "keep its parts together under one name, or zip them"
             )
-    crs.refuse_files(parts.get(".prj", b"").decode("latin-1"))
+    if ".prj" in parts:
+        parts[".prj"] = crs.without_files(parts[".prj"].decode("utf-8-sig", "replace")).encode()
     page = options.encoding or _named_page(parts.pop(".cpg", b""))
     by_gdal = page is None and parts.get(".dbf", b"")[_LANGUAGE_BYTE] not in _UNSTATED
     with gdal.copied(".shp", parts) as path:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pyproj
@@ -110,6 +112,11 @@ def test_an_adjacency_matrix_marks_a_conflict_from_either_end(form):
     assert (network.weights[3], network.ids[3]) == (4, "d")
 
 
+@pytest.mark.parametrize("form", [list, np.array, sparse.coo_array])
+def test_the_diagonal_need_not_be_finite(form):
+    assert Network.from_adjacency(form([[np.inf, 1], [0, np.nan]])).edges.tolist() == [[0, 1]]
+
+
 def test_a_stored_zero_is_no_conflict_and_the_matrix_is_left_alone():
     matrix = sparse.coo_array(([0, 1, -1, 3], ([0, 1, 1, 2], [1, 2, 2, 0])), shape=(3, 3))
     assert Network.from_adjacency(matrix).edges.tolist() == [[0, 2]]
@@ -123,6 +130,9 @@ def test_a_stored_zero_is_no_conflict_and_the_matrix_is_left_alone():
         ([[0, np.nan], [1, 0]], "finite"),
         (sparse.coo_array([[0, np.inf], [1, 0]]), "finite"),
         ([[0, 1j], [1, 0]], "complex"),
+        (sparse.lil_array([[0, 1j], [1, 0]]), "complex"),
+        ([[0, 1], [1]], "regular array"),
+        (SimpleNamespace(index="ab", columns="ba"), "two orders"),
         (sparse.coo_array((10**9, 10**9)), "MGC_MAX_LINKS"),
     ],
 )

@@ -5,9 +5,11 @@ import math
 import re
 import sys
 from collections.abc import Callable
+from types import NoneType
 from typing import Any
 
 _GAP = re.compile(r"[\s\x1e]*")
+_TOO_DEEP = "the JSON is nested too deeply; export it again"
 _FLOAT_DIGITS = 17  # a float64 is written with at most this many
 _LONGEST_INT = 4_000  # Python refuses to convert much longer ones
 
@@ -46,7 +48,7 @@ def parse(text: str) -> list[Any]:
             "mend it or export it again"
         ) from None
     except RecursionError:
-        raise ValueError("the JSON is nested too deeply; export it again") from None
+        raise ValueError(_TOO_DEEP) from None
     return values
 
 
@@ -55,13 +57,26 @@ _plain = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
 def dump(value: Any, text_of: Callable[[Any], str] = str) -> str:
     """A value as JSON on one line. What JSON has no type for, such as a date, becomes text."""
-    if isinstance(value, Numeral):
-        return value
+    try:
+        return _dump(value, text_of)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+
+
+def _dump(value: Any, text_of: Callable[[Any], str]) -> str:
+    if _is_plain(value):
+        return _plain(value)
     if isinstance(value, dict):
-        members = [f"{_plain(key)}: {dump(item, text_of)}" for key, item in value.items()]
+        members = [f"{_plain(key)}: {_dump(item, text_of)}" for key, item in value.items()]
         return "{" + ", ".join(members) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join([dump(item, text_of) for item in value]) + "]"
-    if type(value) is int or (type(value) is float and math.isfinite(value)):
-        return repr(value)
-    return _plain(value if value is None or isinstance(value, str | bool) else text_of(value))
+        return "[" + ", ".join([_dump(item, text_of) for item in value]) + "]"
+    return value if isinstance(value, Numeral) else _plain(text_of(value))
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether Python's own encoder, which is far quicker, writes all of a value rightly."""
+    kind = type(value)
+    if kind is dict or kind is list:
+        return all(map(_is_plain, value.values() if kind is dict else value))
+    return kind in (str, int, bool, NoneType) or (kind is float and math.isfinite(value))

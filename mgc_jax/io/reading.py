@@ -20,9 +20,11 @@ from mgc_jax.io.formats import (
     geopackage,
     gpx,
     kml,
+    market,
     markup,
-    matrices,
+    matlab,
     metis,
+    npy,
     records,
     shapefile,
     xlsx,
@@ -104,7 +106,7 @@ def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) 
     """`depth` counts the archives around the file."""
     data = file.data
     if data.startswith(archive.MAGIC):
-        return _read_zip(archive.unpack(data), options, has_reach, depth)
+        return _read_zip(file, options, has_reach, depth)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an xls or a locked workbook; save it as plain xlsx or CSV")
     _refuse_sheet(options)
@@ -113,24 +115,25 @@ def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) 
     if data.startswith(shapefile.MAGIC) or file.suffix in shapefile.PARTS:
         _refuse_layer(options)
         return shapefile.read(file, options)
-    if data.startswith(matrices.NPY_MAGIC):
-        return matrices.read_numpy({"matrix": data}, options.layer)
-    if data.startswith(matrices.MAT_MAGIC) or (file.suffix == ".mat" and 0 in data[:4]):
-        return matrices.read_mat(data, options.layer)
+    if data.startswith(npy.MAGIC):
+        return npy.read({"matrix": data}, options.layer)
+    if data.startswith(matlab.MAGIC) or (file.suffix == ".mat" and 0 in data[:4]):
+        return matlab.read(data, options.layer)
     return _read_text(file, options, has_reach)
 
 
-def _read_zip(
-    files: dict[str, bytes], options: Options, has_reach: bool, depth: int
-) -> Table | Sites:
+def _read_zip(packed: source.File, options: Options, has_reach: bool, depth: int) -> Table | Sites:
+    files = archive.unpack(packed.data)
     if xlsx.is_workbook(files):
         _refuse_layer(options)
         return xlsx.read(files, options.sheet)
     if files and all(name.endswith(".npy") for name in files):
         _refuse_sheet(options)
-        return matrices.read_numpy(files, options.layer)
-    if "doc.kml" in files and not any(map(archive.holds_data, files.keys() - _kml_names(files))):
-        return _read_kmz(files, options)
+        return npy.read(files, options.layer)
+    if documents := [data for name, data in files.items() if name.lower().endswith(".kml")]:
+        alone = len(documents) == sum(map(archive.holds_data, files))
+        if packed.suffix == ".kmz" or (alone and "doc.kml" in files):
+            return _read_kmz(documents, options)
     if depth == _MOST_ARCHIVES:
         raise ValueError("there are zip files within zip files; unpack them")
     file, layer = archive.pick(files, options.layer)
@@ -140,15 +143,11 @@ def _read_zip(
     return found
 
 
-def _kml_names(files: dict[str, bytes]) -> list[str]:
-    return [name for name in files if name.lower().endswith(".kml")]
-
-
-def _read_kmz(files: dict[str, bytes], options: Options) -> Table:
+def _read_kmz(documents: list[bytes], options: Options) -> Table:
     """The documents of a KMZ are one map: the first links to any others."""
     _refuse_sheet(options)
     texts, warnings = [], []
-    for data in map(files.__getitem__, _kml_names(files)):
+    for data in documents:
         pages = encoding.candidates(data, options.encoding or markup.declared_encoding(data))
         texts.append(encoding.decode(data, pages[0]))
         warnings += encoding.warnings(data, pages, pages[0])
@@ -168,9 +167,9 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
         found = _read_xml([encoding.decode(data, pages[0])], options)
     elif _JSON.match(start) or suffix in (".geojson", ".json"):
         found = _read_json(encoding.decode(data, pages[0]), options)
-    elif not options.format and matrices.MARKET_BANNER.match(start):
+    elif not options.format and market.BANNER.match(start):
         _refuse_layer(options)
-        return matrices.read_market(encoding.decode(data, pages[0]))
+        return market.read(encoding.decode(data, pages[0]))
     else:
         _refuse_layer(options)
         found = _read_graph(file, pages[0], start, options, has_reach)

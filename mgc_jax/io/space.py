@@ -89,7 +89,7 @@ def crowding(sites: "Sites") -> str | None:
     """A remark if rows share spots two to one, as where each is an antenna of a mast."""
     if sites.positions is None or sites.options.within or sites.options.height:
         return None
-    spots = len(np.unique(sites.positions, axis=0))
+    spots = len(degrees.distinct(sites.positions))
     if not 0 < 2 * spots <= len(sites):
         return None
     return (

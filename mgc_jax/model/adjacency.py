@@ -1,5 +1,6 @@
 """The conflicts that a square matrix marks."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,17 @@ def edges(matrix: Any) -> tuple[int, Int[np.ndarray, "entries 2"]]:
     """The number of rows, and the place of each entry off the diagonal that is not zero."""
     if checks.traced(matrix):
         raise ValueError("matrix is traced; under jit, vmap or scan use a PaddedNetwork")
+    if hasattr(matrix, "columns") and hasattr(matrix, "index"):  # a pandas table
+        down, across = list(matrix.index), list(matrix.columns)
+        if down != across and set(down) == set(across):
+            raise ValueError("rows and columns are in two orders; give matrix[matrix.index]")
     is_sparse = sparse.issparse(matrix)
-    if not is_sparse:
-        # A copy in float64 would be eight times the size of a matrix of booleans.
-        whole = getattr(getattr(matrix, "dtype", None), "kind", "f") in "biu"
-        plain = whole and not np.ma.is_masked(matrix)
-        matrix = np.asarray(matrix) if plain else checks.numbers("matrix", matrix)
+    if not is_sparse and not np.ma.is_masked(matrix):
+        with suppress(ValueError):  # rows of unequal length, which `checks.numbers` explains
+            matrix = np.asarray(matrix)
+    if np.ma.is_masked(matrix) or getattr(matrix, "dtype", np.dtype(object)).kind not in "biuf":
+        # Only here: a copy in float64 would be eight times the size of a matrix of booleans.
+        matrix = checks.numbers("matrix", matrix.tocoo().data if is_sparse else matrix)
     if matrix.shape == (0,):
         return 0, np.zeros((0, 2), np.int32)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -33,9 +39,12 @@ def edges(matrix: Any) -> tuple[int, Int[np.ndarray, "entries 2"]]:
     if is_sparse:
         matrix = sparse.csr_array(matrix, copy=True)
         matrix.sum_duplicates()
-        checks.numbers("matrix.data", matrix.data)
     entries = np.count_nonzero(matrix.data if is_sparse else matrix)
     marked = int(entries - np.count_nonzero(matrix.diagonal()))
     limits.enforce("MGC_MAX_CONFLICTS", marked // 2, "or more conflicts", _CAUSE)
     rows, columns = matrix.nonzero()
-    return links, np.column_stack([rows, columns])[rows != columns]
+    rows, columns = rows[rows != columns], columns[rows != columns]
+    if len(rows) and not (finite := np.isfinite(matrix[rows, columns])).all():
+        at = [int(ends[np.argmin(finite)]) for ends in (rows, columns)]
+        raise ValueError(f"matrix{at} is {matrix[*at]}; replace it with a finite number")
+    return links, np.column_stack([rows, columns])

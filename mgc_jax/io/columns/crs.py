@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+
+from mgc_jax.io.columns.degrees import Points, distinct
 
 WGS84 = "EPSG:4326"
 PLANAR = 'LOCAL_CS["planar",UNIT["unknown",1]]'
@@ -19,8 +20,6 @@ _GRIDS = re.compile(
 )
 _OTHER_FILES = re.compile(r"(?i)(?:file|model)\s*=|init\s*=(?!(?:epsg|esri):)|GEOIDMODEL\W+PROJ")
 _TRUE_ENOUGH = 0.01  # national grids and UTM zones stay well within this, and Mercator does not
-
-Points = Float[np.ndarray, "links 2"]
 
 
 def without_files(name: str) -> str:
@@ -126,7 +125,7 @@ def distortion(name: str, xy: Points) -> float | None:
     """
     from mgc_jax.model.geometry import earth_centred
 
-    spots = np.unique(xy, axis=0)
+    spots = distinct(xy)
     step = 1 / metres(name)
     here, right, up = (
         earth_centred(unproject(name, spots + shift)) for shift in ([0, 0], [step, 0], [0, step])

@@ -10,15 +10,22 @@ _STRAY = 10  # a spot this many times as far out as the median one is no part of
 Points = Float[np.ndarray, "links 2"]
 
 
+def distinct(points: Points) -> Points:
+    """Each spot once. As complex numbers they sort several times faster than as rows."""
+    ordered = np.sort(np.ascontiguousarray(points, float).view(complex).ravel())
+    first = np.r_[True, ordered[1:] != ordered[:-1]][: len(ordered)]
+    return ordered[first].view(float).reshape(-1, 2)
+
+
 def fits_degrees(points: Points) -> bool:
     """Whether planar values are as small as degrees, and it matters which they are."""
-    spots = np.unique(points, axis=0)
+    spots = distinct(points)
     return len(spots) > 1 and bool(np.median(np.abs(spots)) <= 180)
 
 
 def beyond_degrees(points: Points) -> bool:
     """Whether most spots are far outside degrees in either order. Placeholders count once."""
-    spots = np.unique(points[np.isfinite(points).all(axis=1) & points.any(axis=1)], axis=0)
+    spots = distinct(points[np.isfinite(points).all(axis=1) & points.any(axis=1)])
     return 2 * int(np.sum(np.abs(spots).max(axis=1) > 360)) > len(spots)
 
 
@@ -38,7 +45,7 @@ def doubts(points: Points, reach: float) -> list[str]:
 
 def _without_strays(points: Points) -> Points:
     """The distinct spots, less placeholders such as 0, 0 and any others far from the rest."""
-    spots = np.unique(points, axis=0)
+    spots = distinct(points)
     spots = spots[spots.any(axis=1) & (np.abs(spots) <= 360).all(axis=1)]
     if len(spots) < 2:
         return points

@@ -62,14 +62,20 @@ def layers(path: Path, kind: str) -> dict[str, str | None]:
         return dict(pyogrio.list_layers(path).tolist())
 
 
-def read(path: Path, kind: str, layer: str | int = 0, encoding: str | None = None) -> Layer:
-    """One layer of a file, whose `kind` is for messages."""
+def read(
+    path: Path,
+    kind: str,
+    layer: str | int = 0,
+    encoding: str | None = None,
+    count: int | None = None,
+) -> Layer:
+    """One layer of a file, whose `kind` is for messages. `count` is its features, if known."""
     from pyogrio import raw, read_info
 
     with library_errors(kind, hide=path.parent):
         options = {"layer": layer, "encoding": encoding, "datetime_as_string": True}
-        # One more than the limit shows that it is passed, and bounds the memory.
-        most = limits.limit("MGC_MAX_LINKS") + 1
+        # pyogrio makes room for this many. One more than the limit shows that it is passed.
+        most = (count or limits.limit("MGC_MAX_LINKS")) + 1
         meta, ids, shapes, arrays = raw.read(path, max_features=most, return_fids=True, **options)
         limits.enforce("MGC_MAX_LINKS", len(ids), "or more features", "Split the file.")
         columns: dict[str, list[Any]] = {}

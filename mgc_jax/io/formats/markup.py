@@ -69,7 +69,7 @@ def read_layer(root: Element, count: int, layer: str | int = 0) -> gdal.Layer:
     with library_errors(kind):
         data = ElementTree.tostring(root, "utf-8").replace(b"\r", b"&#13;")
     with gdal.copied(suffix, {suffix: data}) as path:
-        found = gdal.read(path, kind, layer) if count else gdal.Layer({}, [], WGS84)
+        found = gdal.read(path, kind, layer, count=count) if count else gdal.Layer({}, [], WGS84)
     if len(found.places) != count:
         raise ValueError(
             f"only {len(found.places):,} of {count:,} places are read; export it again"

@@ -16,6 +16,7 @@ from mgc_jax.io.table import Options
 
 PATH = np.eye(4, k=1)
 MARKET = "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 2\n4 3\n"
+REAL = "%%MatrixMarket matrix coordinate integer general\n2 2 1\n1 2 {}\n"
 
 
 def saved(write, *arguments, **keywords):
@@ -87,6 +88,11 @@ def test_vectors_are_columns_and_two_matrices_need_a_choice(save, write):
     assert (len(network.edges), network.weights.tolist()) == (3, [1, 2, 3, 4.5])
 
 
+@pytest.mark.parametrize(("text", "value"), [("0.5", 0.5), ("1.0D-3", 0.001), ("+2e+1", 20)])
+def test_no_value_is_cut_short(read, text, value):
+    assert read(REAL.format(text), "a.mtx").matrix.data.tolist() == [value]
+
+
 def test_the_scheduling_graphs(data):
     paths = sorted(data.glob("scheduling/*.mat"))
     assert paths
@@ -125,6 +131,8 @@ def overstated():
         (MARKET.replace("4 4 3", "9000000 9000000 3"), "MGC_MAX_LINKS"),
         (MARKET.replace("2 1", "5 1"), "Matrix Market file cannot be read"),
         (mat({"xy": np.ones((5, 2)), "n": 5}), r"no square matrix .*'xy' \(5, 2\)"),
+        (REAL.format("0,5"), "line 3 is '1 2 0,5'"),
+        (mat({"A": PATH}).replace(b"\x09\0\0\0\x80", b"\xff\0\0\0\x80"), "array is damaged"),
         (mat({"A": PATH})[:-9], "MATLAB file cannot be read"),
         (mat({"A": np.full((2, 2), np.nan)}), "finite"),
         (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),

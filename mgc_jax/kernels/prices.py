@@ -16,9 +16,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from mgc_jax.kernels.annealing import Wants
 from mgc_jax.kernels.dual import ADAM, REACH, Clusters, direction
 from mgc_jax.kernels.primitives import rows
+from mgc_jax.kernels.wants import Wants
 
 _CEILING = 16  # no price passes this many of its link's `scale`
 

@@ -21,7 +21,7 @@ def check_plan(problem: Problem, assignment: Assignment) -> None:
     for first in range(0, len(edges), step):
         i, j = edges[first : first + step].T
         if (shared := held.take(i, axis=0) & held.take(j, axis=0)).any():
-            at = shared.any(axis=1).argmax()
+            at = np.argwhere(shared)[0, 0]
             raise fault(f"gives one band to links {i[at]} and {j[at]}, which conflict")
 
 

@@ -40,7 +40,7 @@ class _ForgivingCache(FunctionCache):
 
 def native(function: F) -> F:
     """Compile `function` on its first call, and keep the result on disk where that is possible."""
-    compiled = numba.njit(function, nogil=True)
+    compiled: Any = numba.njit(function, nogil=True)
     with suppress(RuntimeError, OSError):  # numba found no folder that it may write to
         compiled._cache = _ForgivingCache(function)  # `cache=True` sets this to numba's own
     return cast(F, compiled)

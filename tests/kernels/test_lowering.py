@@ -7,10 +7,7 @@ import pytest
 import mgc_jax as mgc
 from mgc_jax.floors.clusters import cover
 from mgc_jax.kernels import dual, prices
-from mgc_jax.kernels.annealing import anneal
-from mgc_jax.methods.fixed.building import sweeps
 from mgc_jax.methods.tied.objective import Objective
-from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
 from tests.instances import bed
 
@@ -37,16 +34,13 @@ def test_schedule(platform):
     check(mgc.schedule, platform, mgc.Solver(NETWORK), np.ones((4, len(NETWORK), 2), np.float32))
 
 
-def test_descents_and_annealing(platform):
+def test_descents(platform):
     objective = Objective(Problem.checked(NETWORK, None, UTILITY, "fair", max_bands=1))
     cells, links = mgc.matrix_graph(NETWORK).cells, len(NETWORK)
     clusters, rates = cover(objective.graph, cells, 4, 100, 10**6), np.ones(3, np.float32)
     wants, _ = objective.wants(np.arange(links), links)
-    program = sweeps(objective.graph, cells, Options("fast"), np.random.default_rng(0))
     with jax.enable_x64():
         weight, unit = np.ones((links, 1), int), np.ones((len(clusters.owner), 1), np.float32)
         check(dual.descend, platform, clusters, weight, unit, dual.start(clusters), rates)
         market = prices.start(clusters, 2)
         check(prices.descend, platform, clusters, wants, np.arange(2), 1e-9, market, rates)
-        wants = jax.tree.map(lambda a: a.astype(np.float32) if a.dtype == float else a, wants)
-        check(anneal, platform, program, wants, np.zeros((2, links), bool), rates[0], 0)

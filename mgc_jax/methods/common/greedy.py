@@ -3,8 +3,11 @@
 import numpy as np
 
 from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.model.graph import Graph
 from mgc_jax.model.problem import Assignment, Problem
 from mgc_jax.runtime import stopping
+
+_DENSE = 16  # conflicts a link, past which a loop over the few chosen links beats whole rounds
 
 
 def first_plan(problem: Problem) -> Outcome:
@@ -19,13 +22,17 @@ def first_plan(problem: Problem) -> Outcome:
     )
     first, kind = problem.distinct if not problem.couplings else (np.arange(bands),) * 2
     chosen, count = np.zeros((links, len(first)), bool), np.zeros(links, np.int64)
+    dense = len(first) > 1 and len(edges) > _DENSE * links
     for i, band in enumerate(first):
         free = problem.open[:, band] & (count < problem.most)
         merit = weights * ease * problem.utility[:, band]
         if problem.objective == "fair":
             merit /= (1 + 4 * count) ** 2
         for wanted in (free & (count < problem.least), free):
-            add_greedily(edges, merit, wanted, chosen[:, i])
+            if dense:
+                _add_one_by_one(problem.graph, merit, wanted, chosen[:, i])
+            else:
+                add_greedily(edges, merit, wanted, chosen[:, i])
         count += chosen[:, i]
         if stopping.requested():
             break
@@ -65,3 +72,13 @@ def add_greedily(
         added[np.where(merit[i] < merit[j], i, j)] = False
         chosen |= added
         free &= ~added
+
+
+def _add_one_by_one(
+    graph: Graph, merit: np.ndarray, wanted: np.ndarray, chosen: np.ndarray
+) -> None:
+    """As `add_greedily`, but it reads the conflicts of the chosen links alone."""
+    free, candidates = wanted | chosen, np.flatnonzero(wanted)
+    for v in [*np.flatnonzero(chosen), *candidates[np.argsort(-merit[candidates])].tolist()]:
+        if free[v]:
+            chosen[v], free[graph.neighbour[graph.start[v] : graph.start[v + 1]]] = True, False

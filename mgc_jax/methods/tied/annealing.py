@@ -1,69 +1,94 @@
-"""Improve a plan whose bands are tied together, by sweeps under falling noise."""
+"""Improve a plan whose bands are tied together: simulated annealing whose moves are `chains`."""
 
-from collections.abc import Iterator
-
-import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool
 
-from mgc_jax.floors.divisions import sample
-from mgc_jax.floors.padding import pad, pad_links
-from mgc_jax.kernels.annealing import anneal
-from mgc_jax.methods.common.greedy import add_greedily
+from mgc_jax.kernels.wants import Wants
+from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.common.merging import merge
-from mgc_jax.methods.fixed.building import sweeps
+from mgc_jax.methods.tied import chains
 from mgc_jax.methods.tied.objective import Objective
-from mgc_jax.model.options import Options
+from mgc_jax.model.graph import Graph
 from mgc_jax.model.problem import Assignment
+from mgc_jax.runtime import stopping
+
+# In units of the gains around a link, and tuned with the constants of `chains`.
+HOT = 0.25  # the first temperature
+_COLD = 0.02  # and the last
+_URGENCY = 2.0  # of a needed band, while values count too
+
+_CALL = 1 << 21  # work in one native call: a few hundredths of a second
 
 
 def improve(
     objective: Objective,
     best: Assignment,
     wanted: Bool[np.ndarray, " links"],
-    cells: Int[np.ndarray, "links 2"],
-    noise: Float[np.ndarray, " passes"],
-    options: Options,
+    passes: float,
+    hot: float,
     rng: np.random.Generator,
-) -> Iterator[Assignment]:
-    """One pass over the `wanted` components for each level of noise, and the best plan after each.
+    clock: Clock,
+) -> Assignment:
+    """Anneal the `wanted` components, and take over into `best` each patch that came out better.
 
-    The passes wander, and every patch in which they beat `best` is taken over into it.
+    The work is that of so many `passes` over their pairs and conflicts, unless time runs out.
+    Where links are short, half of it goes to the minimums alone.
     """
-    seen = wanted & sample(objective.graph, rng, keep=best.any(axis=1))
-    if len(links := np.flatnonzero(seen)):
-        shifted = cells[links] + rng.integers(1 << 20, size=2)
-        program = pad(sweeps(objective.graph.induced(links), shifted, options, rng, keep=True))
-        wants = jax.tree.map(_single, objective.wants(links, program.links)[0])
-        program, wants = jax.device_put((program, wants))
-        chosen = pad_links(best[links], program.links).T
-        new = best & ~wanted[:, None]
-        for level in noise.astype(np.float32):
-            with jax.enable_x64():
-                chosen = anneal(program, wants, chosen, level, rng.integers(1 << 30))
-            new[links] = np.asarray(chosen).T[: len(links)]
-            yield (
-                best := merge(
-                    objective.graph, best, new, objective.merits(new) - objective.merits(best)
-                )
-            )
-    yield _filled(objective, best)
+    if not len(links := np.flatnonzero(wanted)):
+        return best
+    graph, wants = objective.graph.induced(links), objective.wants(links, len(links))[0]
+    work = passes * (len(links) * best.shape[1] + len(graph.neighbour))
+
+    def merged(held: np.ndarray) -> Assignment:
+        new = best.copy()
+        new[links] = held
+        return merge(objective.graph, best, new, objective.merits(new) - objective.merits(best))
+
+    if (best[links].sum(axis=1) < wants.least).any():
+        work /= 2
+        needed = _needed(graph, wants, best[links], work, rng, clock)
+        board = chains.Board.of(graph, wants, needed, _URGENCY, rng)
+        _cool(board, work / 8, _COLD, True, rng, clock.share(1 / 8))
+        best = merged(board.held)
+    board = chains.Board.of(graph, wants, best[links], _URGENCY, rng)
+    _cool(board, work, hot, True, rng, clock)
+    return merged(board.held)
 
 
-def _filled(objective: Objective, chosen: Assignment) -> Assignment:
-    """Hand out what is still free, which links outside the sample have had no chance at."""
-    problem, edges, chosen = objective.problem, objective.graph.edges, chosen.copy()
-    held = chosen.sum(axis=1)
-    for band, free in enumerate((problem.open & ~chosen & ~objective.graph.blocked_by(chosen)).T):
-        held -= chosen[:, band]
-        merit = problem.importance / (1 + held) + (held < objective.least)
-        add_greedily(edges, merit, free & (held < problem.most), chosen[:, band])
-        held += chosen[:, band]
-    return chosen
+def _needed(
+    graph: Graph,
+    wants: Wants,
+    held: np.ndarray,
+    work: float,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> np.ndarray:
+    """A plan that meets many minimums, and gives no link more than that."""
+    ones, least = np.ones(len(held)), wants.least
+    wanted = (wants.utility > 0) & (least > 0)[None, :]
+    needs = wants._replace(
+        weight=0 * ones, utility=1.0 * wanted, floor=None, most=least, scale=ones
+    )
+    board = chains.Board.of(graph, needs, held & (held.cumsum(axis=1) <= least[:, None]), 1.0, rng)
+    _cool(board, work, HOT, False, rng, clock.share(1 / 2))
+    return board.held
 
 
-def _single(array: np.ndarray) -> np.ndarray:
-    """float32 where it was float64, with nothing positive turned into 0 or infinity."""
-    if array.dtype != np.float64:
-        return array
-    return (np.clip(array, 1e-18, 1e18) * (array > 0)).astype(np.float32)
+def _cool(
+    board: chains.Board,
+    work: float,
+    hot: float,
+    strict: bool,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> None:
+    """Lower the temperature in step with the work or the time, whichever runs out first."""
+    call, seconds = int(min(work / 32 + 1, _CALL)), clock.left
+    done = root = chain = 0
+    while (progress := max(done / work, clock.used(seconds))) < 1:
+        stopping.checkpoint()
+        heat = hot + (_COLD - hot) * progress
+        draw = int(rng.integers(1 << 30))
+        root, chain = chains.sweep(board, root, chain, draw, heat, strict, call)
+        done += call
+    chains.fill(board)

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mgc_jax.floors.states import CAPACITY
+from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.exact_components import solve_components
 from mgc_jax.methods.common import fixed_point
 from mgc_jax.methods.tied.objective import Objective
@@ -30,7 +31,11 @@ _FACTORS = (
 
 
 def solve_small(
-    objective: Objective, wanted: Bool[np.ndarray, " parts"], conflicts: int, budget: int
+    objective: Objective,
+    wanted: Bool[np.ndarray, " parts"],
+    conflicts: int,
+    budget: int,
+    clock: Clock,
 ) -> tuple[Bool[np.ndarray, " parts"], Assignment, Float[np.ndarray, " parts"]]:
     """Which components were solved, their best plans, and bounds on plans that are no more short.
 
@@ -54,7 +59,7 @@ def solve_small(
     place, option = np.nonzero(allowed)
     owner, held = links[place], sets[option]
     graph = _graph_of_sets(objective.graph.induced(links), allowed, sets @ sets.T)
-    members = _Members(objective, graph, owner, held, budget)
+    members = _Members(objective, graph, owner, held, budget, clock)
     taken, settled, ceiling = members.best(solved)
 
     chosen[owner[taken]] = held[taken]
@@ -72,9 +77,16 @@ class _Members:
     """
 
     def __init__(
-        self, objective: Objective, graph: Graph, owner: np.ndarray, held: np.ndarray, budget: int
+        self,
+        objective: Objective,
+        graph: Graph,
+        owner: np.ndarray,
+        held: np.ndarray,
+        budget: int,
+        clock: Clock,
     ) -> None:
-        self.graph, self.budget, self.parts = graph, budget, len(objective.ideal)
+        self.graph, self.budget, self.clock = graph, budget, clock
+        self.parts = len(objective.ideal)
         self.part, self.value = objective.part[owner], objective.of(held, owner)
         self.first = np.flatnonzero(np.diff(owner, prepend=-1))  # of each link's members
         least, self.size = objective.least[owner], held.sum(axis=1)
@@ -155,7 +167,9 @@ class _Members:
 
     def _solve(self, weight: Int[np.ndarray, " members"]) -> tuple[np.ndarray, np.ndarray]:
         """A plan, and the components in which it is the heaviest."""
-        taken, unsolved = solve_components(self.graph, weight, self.budget, CAPACITY, thin=False)
+        taken, unsolved = solve_components(
+            self.graph, weight, self.budget, CAPACITY, thin=False, clock=self.clock
+        )
         return taken, np.bincount(self.part[unsolved], minlength=self.parts) == 0
 
     def _total(self, values: np.ndarray, of: Any = slice(None)) -> np.ndarray:

@@ -7,11 +7,24 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mgc_jax.floors.padding import pad_links
-from mgc_jax.kernels.annealing import Wants
+from mgc_jax.kernels.wants import Wants
 from mgc_jax.methods.common.greedy import wishes
 from mgc_jax.model.problem import FAIR_FLOOR, Assignment, Problem
 
 _RANGE = 600  # the device gets floors within e^±600, so that its quotients stay finite
+
+
+def terms(
+    problem: Problem, utility: Float[np.ndarray, "links options"], links: Any = slice(None)
+) -> Float[np.ndarray, "links options"]:
+    """The term of each of `links`, if it held one band of that utility and no other."""
+    if problem.objective != "fair":
+        return problem.network.weights[links, None] * utility
+    return _logarithm(problem.importance[links, None], utility / problem.open.shape[1])
+
+
+def _logarithm(importance: np.ndarray, share: np.ndarray) -> np.ndarray:
+    return importance * (np.log(FAIR_FLOOR + share) - np.log(FAIR_FLOOR))
 
 
 class Objective:
@@ -31,11 +44,12 @@ class Objective:
 
     def of(self, chosen: Assignment, links: Any = slice(None)) -> Float[np.ndarray, " links"]:
         """The terms of `links`, which hold `chosen`."""
-        problem, held = self.problem, np.where(chosen, self.problem.utility[links], 0)
-        if not self.fair:
-            return (problem.network.weights[links, None] * held).sum(axis=1)
-        share = (held / held.shape[1]).sum(axis=1)
-        return problem.importance[links] * (np.log(FAIR_FLOOR + share) - np.log(FAIR_FLOOR))
+        held = np.where(chosen, self.problem.utility[links], 0)
+        # Scaled before the sum, which might otherwise overflow where the weights are tiny.
+        scaled = (held / held.shape[1] if self.fair else terms(self.problem, held, links)).sum(
+            axis=1
+        )
+        return _logarithm(self.problem.importance[links], scaled) if self.fair else scaled
 
     def merits(self, chosen: Assignment) -> Float[np.ndarray, "links 3"]:
         """Plans rank by fewer links short, then by fewer bands missing, then by value."""
@@ -95,6 +109,5 @@ class Objective:
             pad_links(np.minimum(self.least[links], bands + 1) * minimums, padded).astype(np.int32),
             pad_links(problem.most[links], padded).astype(np.int32),
             pad_links(scale / unit, padded),
-            "max_bands" in problem.couplings,
         ]
         return Wants(*arrays), unit

@@ -10,8 +10,13 @@ from mgc_jax.floors.clusters import cover
 from mgc_jax.floors.padding import pad
 from mgc_jax.floors.states import CAPACITY, STATE_BUDGET
 from mgc_jax.kernels import prices
+from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.options import Options
+from mgc_jax.runtime import stopping
+
+_RATES = 0.2, 0.002  # of the first step and the last
+_STEPS_A_CALL = 10
 
 
 def bounds(
@@ -20,12 +25,14 @@ def bounds(
     cells: Int[np.ndarray, "links 2"],
     steps: int,
     options: Options,
+    clock: Clock,
     *,
     minimums: bool,
 ) -> Iterator[Float[np.ndarray, " parts"]]:
-    """Every ten steps, a bound on the terms of each `wanted` component; infinity for the others.
+    """Every few steps, a bound on the terms of each `wanted` component; infinity for the others.
 
-    With `minimums` it covers only the plans that meet them, and one such plan must exist.
+    With `minimums` it covers only the plans that meet them, and one such plan must exist. The
+    rate falls with the steps or with the time, whichever runs out first.
     """
     links = np.flatnonzero(wanted)
     first, kind = objective.problem.distinct
@@ -37,12 +44,17 @@ def bounds(
     parts = objective.part[links[np.unique(clusters.part[: len(links)], return_index=True)[1]]]
     wants, unit = objective.wants(links, len(clusters.copies), minimums=minimums)
     grain = np.ldexp(1.0, np.frexp(wants.scale.sum())[1] - 52)
+    stopping.checkpoint()
     with jax.enable_x64():
         arguments = jax.device_put((clusters, wants, kind, grain))
         market = prices.start(arguments[0], len(first))
-    for rates in np.geomspace(0.2, 0.002, steps, dtype=np.float32).reshape(-1, 10):
+    done, seconds = 0, np.inf
+    while (progress := max(done / steps, clock.used(seconds) if done else 0)) < 1:
+        rates = _RATES[0] * (_RATES[1] / _RATES[0]) ** (progress + np.arange(_STEPS_A_CALL) / steps)
         with jax.enable_x64():
-            market = prices.descend(*arguments, market, rates)
+            market = prices.descend(*arguments, market, rates.astype(np.float32))
+        seconds = seconds if done else clock.left  # counted from the end of the compilation
+        done += _STEPS_A_CALL
         found = np.full(len(objective.ideal), np.inf)
         found[parts] = np.asarray(market.bound)[: len(parts)] * unit * (1 + 1e-12)
         found += objective.unseen

@@ -1,147 +1,131 @@
 """Plans where the bands are tied together: the fair objective, minimums and maximums."""
 
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import count
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
-from jaxtyping import Bool, Float
 
-from mgc_jax.floors.matrix import cut
-from mgc_jax.methods.common.greedy import first_plan, wishes
+from mgc_jax.methods.certified import all_bands
+from mgc_jax.methods.certified.clock import Clock
+from mgc_jax.methods.common.greedy import first_plan
 from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.methods.fixed import running
 from mgc_jax.methods.fixed.building import EXACT_BUDGET, too_wide
-from mgc_jax.methods.tied import annealing
-from mgc_jax.methods.tied.band_sets import solve_small
-from mgc_jax.methods.tied.objective import Objective
-from mgc_jax.model.graph import sums
+from mgc_jax.methods.tied.annealing import HOT
+from mgc_jax.methods.tied.shrinking import shrink
+from mgc_jax.methods.tied.standing import Standing
 from mgc_jax.model.options import PRECISION, Options
 from mgc_jax.model.problem import Problem
-from mgc_jax.plan import relative_gap
 
 _SMALL = 1_000_000  # conflicts among sets of bands; `exact` takes 30 times as many
+_PASSES = 50  # of the first anneal; each cycle doubles them
+_DOUBLINGS = 7  # of the passes, unless there is a time limit to fill
+_STEPS = {1: 100, 3: 400, 5: 800, 8: 3200}  # of the descent on prices, in the cycles that have one
 _PATIENCE = 3  # cycles without progress that make a stall
-_HOT = 0.2  # the first pass's noise, as a share of what a link's best band is worth
+_STALL = 0.97  # cycles that leave this share of the gap have made none
+_SLIGHT = 1.02  # maximums that cost less than this are worth ignoring for an early bound
+_USABLE = 0.95  # of a time limit; the rest is for handing the last plan over
 
 
 def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
-    """Solve small components exactly. For the rest, alternate annealing and a descent on prices."""
-    search = _Search(problem, options)
-    if options.method == "exact":
-        search.solve_small(30 * _SMALL)
-        if search.unsolved().any():
-            raise too_wide(options.state_budget or EXACT_BUDGET)
-        if not search.precise:
-            raise ValueError(
-                "method 'exact' cannot prove this plan to one part in 10⁹, since 64 bits do not "
-                "hold the sums of so large a network; use the method certified"
-            )
-        yield search.outcome("done")
-        return
-    yield search.outcome()
-    search.solve_small(_SMALL)
-    history = []
-    for cycle in count():
-        effort, was_feasible = 1 << min(cycle, 3), search.feasible
-        yield from search.anneal(8 * effort, _HOT if was_feasible or cycle % 2 == 0 else 10 * _HOT)
-        if cycle in (0, 2, 4) or search.feasible != was_feasible:
-            yield from search.bound(100 * effort)
-        if options.method == "fast":
-            yield search.outcome("done")
-            return
-        missing, gap = search.standing()
-        history.append((missing, gap))
-        if not missing and gap <= options.target:
-            yield search.outcome("gap")
-            return
-        earlier = history[max(cycle - _PATIENCE, 0)]
-        if cycle >= _PATIENCE and missing >= earlier[0] and gap >= 0.97 * earlier[1]:
-            yield search.outcome("stall")
-            return
+    """Shrink the problem, search what is left, and lift each plan back."""
+    shrunk, clock = shrink(problem), Clock(options.deadline).share(_USABLE)
+    standing = Standing(shrunk.problem, options)
+    search = _exact(standing) if options.method == "exact" else _anytime(standing, problem, clock)
+    for stopped in search:
+        if stopped or options.watched:
+            yield Outcome(shrunk.lift(standing.chosen), standing.bound, stopped or "time_limit")
 
 
-class _Search:
-    """The best plan so far, and two bounds for each component.
-
-    A plan that leaves a link short may pass every plan that does not. So its bound must be the
-    `loose` one, which ignores the minimums.
-    """
-
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options, self.objective = problem, options, Objective(problem)
-        self.rng = np.random.default_rng(options.seed)
-        self.loose, self.tight = self.objective.ideal.copy(), self.objective.ideal.copy()
-        self.solved = sums(self.objective.part, self.objective.graph.degree) == 0
-        alone = self.solved[self.objective.part, None]
-        self.chosen = np.where(alone, wishes(problem), first_plan(problem).chosen)
-
-    @cached_property
-    def cells(self) -> np.ndarray:
-        problem = self.problem
-        return cut(problem.network, problem.graph, self.options.cell_side, tight=True).cells
-
-    @property
-    def feasible(self) -> bool:
-        return bool((self.chosen.sum(axis=1) >= self.objective.least).all())
-
-    @property
-    def bounds(self) -> Float[np.ndarray, " parts"]:
-        return np.minimum(self.tight, self.loose) if self.feasible else self.loose
-
-    @property
-    def precise(self) -> bool:
-        """Whether it is proven that no plan which is as little short is better."""
-        bound = self.objective.from_total(np.minimum(self.tight, self.loose).sum())
-        value = self.problem.value(self.chosen | self.problem.pinned)
-        return relative_gap(value, self.problem.safe_bound(bound)) <= PRECISION
-
-    def outcome(self, stopped: str = "stall") -> Outcome:
-        return Outcome(self.chosen, self.objective.from_total(self.bounds.sum()), stopped)
-
-    def standing(self) -> tuple[int, float]:
-        """How many links are short, and the gap."""
-        short = int((self.chosen.sum(axis=1) < self.objective.least).sum())
-        value = self.problem.value(self.chosen | self.problem.pinned)
-        return short, relative_gap(value, self.problem.safe_bound(self.outcome().bound))
-
-    def unsolved(self) -> Bool[np.ndarray, " parts"]:
-        """The components whose plan may yet improve."""
-        short, _, value = sums(self.objective.part, self.objective.merits(self.chosen)).T
-        bounds = np.minimum(self.tight, self.loose)
-        return ~self.solved & ((short < 0) | (value < bounds * (1 - 1e-11)))
-
-    def solve_small(self, conflicts: int) -> None:
-        budget = self.options.state_budget or EXACT_BUDGET
-        solved, chosen, bounds = solve_small(self.objective, self.unsolved(), conflicts, budget)
-        self.chosen = np.where(solved[self.objective.part, None], chosen, self.chosen)
-        self.tight[solved] = bounds[solved]
-        self.solved |= solved
-
-    def anneal(self, passes: int, hot: float) -> Iterator[Outcome]:
-        wanted, noise = (
-            self.unsolved()[self.objective.part],
-            np.r_[np.geomspace(hot, 0.01, passes), 1e-5],
+def _exact(standing: Standing) -> Iterator[str]:
+    standing.solve_small(30 * _SMALL, Clock())
+    if standing.unsolved().any():
+        raise too_wide(standing.options.state_budget or EXACT_BUDGET)
+    if standing.gap_at_its_rank > PRECISION:
+        raise ValueError(
+            "method 'exact' cannot prove this plan to one part in 10⁹, since 64 bits do not "
+            "hold the sums of so large a network; use the method certified"
         )
-        for chosen in annealing.improve(
-            self.objective, self.chosen, wanted, self.cells, noise, self.options, self.rng
-        ):
-            self.chosen = chosen
-            yield self.outcome()
+    yield "done"
 
-    def bound(self, steps: int) -> Iterator[Outcome]:
-        objective, feasible = self.objective, self.feasible
-        wanted = self.unsolved()[objective.part] if feasible else objective.graph.degree > 0
-        if not wanted.any():
-            return
-        from mgc_jax.methods.tied import (
-            pricing,  # and with it optax, which small networks never need
-        )
 
-        bounds = self.tight if feasible else self.loose
-        for found in pricing.bounds(
-            objective, wanted, self.cells, steps, self.options, minimums=feasible
-        ):
-            np.fmin(bounds, found, out=bounds)
-            yield self.outcome()
-            if feasible and self.standing()[1] <= self.options.target:
+def _anytime(standing: Standing, original: Problem, clock: Clock) -> Iterator[str | None]:
+    """Yields None whenever the standing may have improved, and at last why it stopped."""
+    fast = standing.options.method == "fast"
+    if standing.untied and not fast:
+        yield from standing.solve_untied(clock)
+        yield from _ignore_maximums(standing, original, math.inf, clock)
+    else:
+        yield from _open(standing, original, clock)
+        yield from () if fast else _go_on(standing, clock)
+    if fast:
+        yield "done"
+    else:
+        yield "gap" if standing.met else "time_limit" if clock.over else "stall"
+
+
+def _open(standing: Standing, original: Problem, clock: Clock) -> Iterator[None]:
+    """One of each step, the cheap ones first. None may take more than a share of the time."""
+    standing.anneal(_PASSES, HOT, clock.share(1 / 2))
+    yield
+    standing.solve_small(_SMALL, clock.share(1 / 3))
+    yield
+    enough = standing.value * _SLIGHT
+    settled = yield from _ignore_maximums(standing, original, enough, clock.share(1 / 3))
+    yield from _cycle(standing, 1, clock)
+    if not settled:
+        yield from _ignore_maximums(standing, original, math.inf, clock.share(1 / 3))
+
+
+def _go_on(standing: Standing, clock: Clock) -> Iterator[None]:
+    """Cycles of growing cost, until the gap is met, the time is up, or without a limit a stall."""
+    history = [(standing.short, standing.gap)]
+    while standing.unsolved().any() and not (standing.met or clock.over):
+        yield from _cycle(standing, len(history) + 1, clock)
+        history.append((standing.short, standing.gap))
+        if math.isinf(clock.end) and len(history) > _PATIENCE:
+            (was_short, old_gap), (short, gap) = history[-1 - _PATIENCE], history[-1]
+            if short >= was_short and gap >= _STALL * old_gap:
                 return
+
+
+def _cycle(standing: Standing, number: int, clock: Clock) -> Iterator[None]:
+    """Anneal, and in some cycles descend on the prices."""
+    was_short = standing.short
+    passes = _PASSES << min(number, _DOUBLINGS if math.isinf(clock.end) else 30)
+    # A hot anneal starts afresh, and a cooler one keeps the shape of the plan and mends it.
+    for hot in (HOT, HOT / 2):
+        if not (standing.met or clock.over):
+            standing.anneal(passes / 2, hot, clock.share(0.6))
+            yield
+    if number in _STEPS or (was_short and not standing.short):
+        yield from standing.lower_bounds(_STEPS.get(number, _STEPS[3]), clock.share(0.7))
+
+
+def _ignore_maximums(
+    standing: Standing, original: Problem, enough: float, clock: Clock
+) -> Generator[None, None, bool]:
+    """Take over the bound of the same run with no maximums, and return whether that is settled.
+
+    No bound of that run is under one of its plans. So it is given up as soon as a plan reaches our
+    own bound, which where the maximums matter is at once, or reaches the value that is `enough`.
+    """
+    if "max_bands" not in original.couplings or standing.gap <= PRECISION or clock.over:
+        return True
+    free = replace(original, most=np.full_like(original.most, original.open.shape[1]))
+    options = replace(standing.options, watched=True, deadline=clock.end)
+    method = (
+        solve if free.couplings else running.solve if options.method == "fast" else all_bands.solve
+    )
+    for outcome in chain([first_plan(free)], method(free, options)):
+        plan = outcome.chosen | free.pinned
+        feasible = bool((plan.sum(axis=1) >= free.least).all())
+        standing.cap_bound(outcome.bound, minimums=feasible and bool(free.least.any()))
+        yield
+        if (value := free.value(plan)) >= enough:
+            return False
+        if feasible and value >= standing.problem.safe_bound(standing.bound):
+            break
+    return True

@@ -5,11 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mgc_jax as mgc
+from mgc_jax.methods.common import greedy
 from mgc_jax.methods.tied import band_sets, search
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.problem import Problem
-from tests.instances import bed, clique, path, small_problems
-from tests.oracles import conflict_free, every_plan, values
+from tests.instances import bed, clique, path, small_problems, tangle
+from tests.oracles import conflict_free, every_plan, highs, maximal, values
 
 
 @st.composite
@@ -110,6 +111,66 @@ def test_a_bound_summed_over_many_links_is_not_rounded_under_the_optimum():
     assert problem.safe_bound(Objective(problem).ideal.sum()) >= 150_000 * (1 + 5e-13)
 
 
+def test_a_crowd_gets_the_same_first_plan_by_its_shorter_way(monkeypatch):
+    network = mgc.random_network(3, 3, vertex_density=40)
+    problem = Problem.checked(network, 50, None, "fair", min_bands=1)
+    assignment = greedy.first_plan(problem).chosen
+    assert conflict_free(network, assignment)
+    assert maximal(network, assignment, np.ones(assignment.shape))
+    monkeypatch.setattr(greedy, "_DENSE", np.inf)
+    assert (assignment == greedy.first_plan(problem).chosen).all()
+
+
+def repeated(network, rows, distance=1):
+    """Each link so many times over, on its own spot."""
+    build = mgc.Network.from_lonlat if network.geographic else mgc.Network.from_positions
+    return build(np.repeat(network.positions, rows, axis=0), distance)
+
+
+def test_enough_rows_on_each_spot_make_a_maximum_of_one_band_cost_nothing():
+    spots, _ = bed(12, 12, 2.4, 1)
+    plan = mgc.allocate(repeated(spots, 5), 3, max_bands=1, gap=0)
+    assert (plan.value, plan.optimal) == (3 * highs(spots, np.ones((len(spots), 1))), True)
+
+
+def test_the_same_on_a_real_site_list(data):
+    cells = mgc.read_network(data / "tartu_cells.geojson", distance=200)
+    plan = mgc.allocate(repeated(cells, 5, 200), 3, max_bands=1)
+    assert (plan.value, plan.optimal) == (1275, True)
+
+
+def test_uneven_rows_on_each_spot_end_with_a_small_gap():
+    spots, _ = bed(12, 12, 2.4, 1)
+    network = repeated(spots, np.random.default_rng(0).geometric(0.5, len(spots)))
+    assert mgc.allocate(network, 3, max_bands=1, gap=0.01).gap <= 0.01
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "fast"}, {"objective": "fair", "method": "fast"}]
+)
+def test_a_maximum_never_loosens_the_bound(options):
+    """No floor fits this graph, so prices alone leave a wide gap."""
+    network, most = tangle(60, 0.3), np.where(np.arange(60) % 10, 2, 1)
+    free = mgc.allocate(network, 2, **options)
+    assert mgc.allocate(network, 2, max_bands=most, **options).upper_bound <= free.upper_bound
+
+
+def test_a_graph_with_no_geometry_is_coloured_where_greedy_colourings_fail():
+    rng = np.random.default_rng(0)
+    hidden, edges = rng.integers(3, size=150), tangle(150, 0.06).edges
+    network = mgc.Network.from_edges(150, edges[hidden[edges[:, 0]] != hidden[edges[:, 1]]])
+    assert max(nx.greedy_color(nx.Graph(network.edges.tolist()), "DSATUR").values()) >= 3
+    assert mgc.allocate(network, 3, max_bands=1).value == 150
+
+
+def test_the_same_seed_gives_the_same_plan():
+    network, utility = bed(12, 12, bands=3)
+    first, second = (
+        mgc.allocate(network, utility=utility, max_bands=1, method="fast") for _ in "ab"
+    )
+    assert (first.assignment == second.assignment).all()
+
+
 def test_seven_links_on_one_spot_cannot_all_have_one_of_six_bands():
     plan = mgc.allocate(clique(7, ids=list("abcdefg")), 6, min_bands=1)
     assert (plan.unserved, len(plan.short), plan.optimal) == (1, 1, False)
@@ -131,8 +192,8 @@ def test_an_odd_cycle_falls_short_with_no_clique_to_blame():
 @pytest.mark.parametrize("method", ["certified", "fast"])
 def test_fair_serves_the_links_that_reuse_leaves_out(method):
     network, _ = bed(12, 12)
-    reuse = mgc.allocate(network, 6)
-    fair = mgc.allocate(network, 6, objective="fair", method=method)
+    reuse, enough = mgc.allocate(network, 6), {"gap": 0.02} if method == "certified" else {}
+    fair = mgc.allocate(network, 6, objective="fair", method=method, **enough)
     assert "--objective fair" in reuse.summary()
     assert conflict_free(network, fair.assignment)
     assert fair.unserved < 0.02 * len(network) < 0.5 * len(network) < reuse.unserved

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mgc_jax import radio
     from mgc_jax.allocation import allocate
     from mgc_jax.batch import allocate_batch
     from mgc_jax.floors.matrix import MatrixGraph, matrix_graph
@@ -45,6 +46,7 @@ __all__ = [
     "allocate_batch",
     "binary_utility",
     "matrix_graph",
+    "radio",
     "random_network",
     "read_network",
     "schedule",
@@ -55,6 +57,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("mgc-jax")
+    if name == "radio":
+        return import_module(f"{__name__}.radio")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -15,6 +15,7 @@ _EXPERIMENTS = {
     "paper": "redo the paper's figures and check its claims",
     "limit": "bracket the best reuse ratio of a large random network",
     "fading": "schedule under fading, against a greedy scheduler",
+    "rate": "plan for the sum rate, against FPLinQ and other schedulers",
 }
 
 

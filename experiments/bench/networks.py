@@ -31,7 +31,8 @@ def build(name: str, seed: int, rows: int, cols: int) -> tuple[mgc.Network, np.n
         network = read(*SITE_LISTS[name])
         return network, network.weights
     if name in (beds := SPARSE_BEDS | DENSE_BEDS):
-        network, utility = weighted(rows, cols, *beds[name], 1, seed)
+        vertex, edge = beds[name]
+        network, utility = weighted(rows, cols, vertex, edge, 1, seed)
         return network, utility[:, 0]
     links = 10_000 * rows * cols // _FULL_CELLS
     if name == "Barabási–Albert":

@@ -1,7 +1,7 @@
 """Studies of plans and proofs on random networks."""
 
 import tempfile
-from statistics import mean
+from statistics import mean, median
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from experiments.bench.apart import apart, timed
 from experiments.bench.bed import FOUR_SETTINGS, Settings, weighted
 from experiments.bench.peers import CONFIGURATIONS, Peers
 from experiments.store import Row, Store
+
+_TURNS = 3  # of each solver on one network, of which the median counts
 
 
 def settings(store: Store, sizes: Settings) -> list[Row]:
@@ -28,13 +30,19 @@ def _settings(rows: int, cols: int, seeds: int) -> list[Row]:
             for seed in range(seeds):
                 network, utility = weighted(rows, cols, vertex, edge, 1, seed)
                 weight = utility[:, 0] if weights == "weighted" else np.ones(len(network))
-                plans.append(mgc.allocate(network, utility=weight, gap=gap))
+                turns = [mgc.allocate(network, utility=weight, gap=gap) for _ in range(_TURNS)]
+                plans.append(sorted(turns, key=lambda plan: plan.seconds)[_TURNS // 2])
                 others = (
                     mgc.allocate(network, utility=weight, method=m) for m in ("paper", "fast")
                 )
                 shares.append([plan.value / plans[-1].upper_bound for plan in others])
                 reduce = Peers(network).learn_and_reduce
-                theirs.append([reduce(weight, 10, *how).seconds for how in CONFIGURATIONS])
+                theirs.append(
+                    [
+                        median(reduce(weight, 10, *how).seconds for _ in turns)
+                        for how in CONFIGURATIONS
+                    ]
+                )
             own, rival = mean(plan.seconds for plan in plans), np.mean(theirs, axis=0).min()
             paper, fast = np.min(shares, axis=0)
             table.append(

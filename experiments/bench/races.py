@@ -133,6 +133,6 @@ def _certified(network: mgc.Network, weight: np.ndarray, limit: float, seed: int
     before = set(threading.enumerate())
     plan = mgc.allocate(network, utility=weight, gap=0, time_limit=limit, seed=seed)
     for thread in set(threading.enumerate()) - before:
-        if not thread.daemon:
+        if thread.is_alive() and not thread.daemon:
             thread.join()
     return plan

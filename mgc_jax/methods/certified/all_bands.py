@@ -60,7 +60,7 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
         return Outcome(np.stack(chosen, axis=1)[:, kind], np.array(bounds)[kind].sum(), stopped)
 
     told, due = [search.standing for search in searches], 0.0
-    for _ in _stages(searches, clock):
+    for _ in _stages(searches, clock, options.watched):
         standings, now = [search.standing for search in searches], time.monotonic()
         news = any(new is not old for new, old in zip(standings, told, strict=True))
         if options.watched and news and (now >= due or clock.over):
@@ -81,7 +81,7 @@ def _end(problem: Problem, deadline: float) -> float:
     return deadline - max(slack, 0) - _HANDING_SECONDS * size
 
 
-def _stages(searches: list[Search], clock: Clock) -> Iterator[None]:
+def _stages(searches: list[Search], clock: Clock, watched: bool) -> Iterator[None]:
     """Run the searches until they finish or the time is up, and yield now and then meanwhile."""
     cores = min(threads.available(), _THREADS)
 
@@ -97,6 +97,9 @@ def _stages(searches: list[Search], clock: Clock) -> Iterator[None]:
         try:
             while (left := [s for s in searches if not s.finished]) and not clock.over:
                 crew = Crew(max(cores // len(left), 1), helpers)
+                if len(left) == 1 and not watched:  # a thread would only cost time
+                    left[0].stage(clock, crew)
+                    continue
                 running = {pool.submit(advance, s, len(left) - i, crew) for i, s in enumerate(left)}
                 while running:
                     done, running = wait(running, _POLL, FIRST_EXCEPTION)

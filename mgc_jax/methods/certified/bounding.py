@@ -39,7 +39,7 @@ EFFORTS = (
 
 def covering_seconds(graph: Graph) -> float:
     """Roughly how long `begin` takes. It only decides what is begun under a time limit."""
-    return graph.size * (7e-7 + 1e-8 * graph.size / graph.links)
+    return graph.size * (7e-7 + 3e-9 * graph.size / graph.links)
 
 
 def begin(

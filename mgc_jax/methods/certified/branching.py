@@ -48,7 +48,7 @@ class Tree:
         branches, bounds = np.empty((2, links + 1, links), np.int64)
         waiting, value = np.full(links + 1, -1), np.zeros(links + 1, np.int64)
         scratch = np.empty(links, np.int64), np.empty(links, np.int64), *rows[:2].copy()
-        self._arrays = rows, candidates, branches, bounds, waiting, value, *scratch
+        self._arrays: tuple = rows, candidates, branches, bounds, waiting, value, *scratch
         self._depth = 0
 
     def search(self, chosen: Bool[np.ndarray, " links"], work: float, clock: Clock) -> None:
@@ -56,13 +56,15 @@ class Tree:
         plans = (plan[self._order] for plan in (chosen, self.chosen))
         best = max(plans, key=lambda plan: self._weight @ plan)
         while self._depth >= 0 and work > 0 and not clock.over:
-            self._depth = _branch(self._weight, best, *self._arrays, self._depth, _CALL)
+            self._depth = _branch(self._depth, _CALL, self._weight, best, *self._arrays)
             work -= _CALL
         self.chosen[self._order], self.proven = best, self._depth < 0
 
 
 @native
 def _branch(
+    depth: int,
+    work: int,
     weight: np.ndarray,
     best: np.ndarray,
     conflicts: np.ndarray,
@@ -75,8 +77,6 @@ def _branch(
     members: np.ndarray,
     uncovered: np.ndarray,
     joinable: np.ndarray,
-    depth: int,
-    work: int,
 ) -> int:
     """Go on from the node at `depth`, and return the depth reached: −1 once all is searched.
 
@@ -106,7 +106,7 @@ def _branch(
                     count, price = 0, 1 << 62
                     for at in range(first, words):
                         while joinable[at]:
-                            v = 64 * at + np.int64(lowest(joinable[at]))
+                            v = 64 * at + lowest(joinable[at])
                             members[count], price = v, min(price, owed[v])
                             count += 1
                             for w in range(at, words):

@@ -17,7 +17,7 @@ from mgc_jax.model.graph import Graph, sums
 from mgc_jax.runtime.native import native
 
 # As in `kernels/dual.py`, which would load optax. A test holds the two descents together.
-_MOMENTUM, _VARIANCE, _EPSILON = np.float32([0.8, 0.99, 0.01])  # Adam's b1, b2 and eps
+_MOMENTUM, _VARIANCE, _EPSILON = map(np.float32, (0.8, 0.99, 0.01))  # Adam's b1, b2 and eps
 _REACH, _MEMORY = np.float32(4), 0.95
 _NEGLIGIBLE = np.float32(1e-20)  # a moment must not fade to a subnormal number, which is slow
 _PIECE = 1 << 19  # states that a core takes at a time

@@ -12,6 +12,7 @@ from functools import partial, reduce
 import numpy as np
 from jaxtyping import Bool, Int
 
+from mgc_jax.methods.certified.bits import signed
 from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.common.merging import merge_weighted
 from mgc_jax.model.graph import Graph
@@ -116,13 +117,13 @@ def _sweep(
         if np.float32(cost[v]) >= unit[v] * (draws[draw & (_DRAWS - 1)] - np.float32(_SHY)):
             continue
         chain += 1
-        bearable = -np.int64(heat * unit[v] * draws[(draw + 7 * chain) & (_DRAWS - 1)])
-        debt = np.int64(_DEBT * unit[v])
+        bearable = -signed(heat * unit[v] * draws[(draw + 7 * chain) & (_DRAWS - 1)])
+        debt = signed(_DEBT * unit[v])
         gain = flips = candidates = length = 0
         while True:
             gain -= cost[v]
             evicted, amount = flips, weight[v]
-            work -= np.int64(start[v + 1] - start[v])
+            work -= signed(start[v + 1] - start[v])
             for e in range(start[v], start[v + 1]):
                 u = neighbour[e]
                 cost[u] += amount
@@ -132,7 +133,7 @@ def _sweep(
                 u = flipped[i]
                 chosen[u], amount = False, weight[u]
                 cost[u] -= _BARRED
-                work -= np.int64(start[u + 1] - start[u])
+                work -= signed(start[u + 1] - start[u])
                 for e in range(start[u], start[u + 1]):
                     x = neighbour[e]
                     lower = cost[x] - amount
@@ -162,7 +163,7 @@ def _sweep(
             amount = -weight[u] if chosen[u] else weight[u]
             cost[u] += -_BARRED if chosen[u] else _BARRED
             chosen[u] = not chosen[u]
-            work -= np.int64(start[u + 1] - start[u])
+            work -= signed(start[u + 1] - start[u])
             for e in range(start[u], start[u + 1]):
                 cost[neighbour[e]] += amount
     return root

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgc_jax.methods.certified.bits import lowest
+from mgc_jax.methods.certified.bits import lowest, signed
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import lean_part, native
 
@@ -99,7 +99,7 @@ def apply(work: Workspace, widest: int, most: int, slack: int, growth: float, re
         if state[v] == GONE:
             continue
         state[v] = IDLE
-        first, degree, around = np.int64(lists[v, FIRST]), 0, 0
+        first, degree, around = signed(lists[v, FIRST]), 0, 0
         for e in _span(work, v):
             u = pool[first + degree] = pool[e]
             degree += int(weight[u] > 0)
@@ -129,8 +129,8 @@ def apply(work: Workspace, widest: int, most: int, slack: int, growth: float, re
 @lean_part
 def _span(work: Workspace, v: int) -> range:
     """Where v's neighbours lie in the pool."""
-    first = np.int64(work.lists[v, FIRST])
-    return range(first, first + np.int64(work.lists[v, DEGREE]))
+    first = signed(work.lists[v, FIRST])
+    return range(first, first + signed(work.lists[v, DEGREE]))
 
 
 @lean_part
@@ -152,7 +152,7 @@ def _bank(work: Workspace, v: int, kept: int) -> None:
     The neighbours in the set `kept` stay, lighter by v's weight, and stand in for it.
     """
     weight, lists, pool, _, banked, _, _, state, _, _, tally = work
-    first, degree = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE])
+    first, degree = signed(lists[v, FIRST]), signed(lists[v, DEGREE])
     own, weight[v], state[v], banked[v] = weight[v], 0, GONE, True
     changed = 0  # they move to the front of v's list, which nothing reads any more
     for i in range(degree):
@@ -193,7 +193,7 @@ def _dominate(work: Workspace, v: int, limit: int) -> tuple[int, int]:
     Returns the set that is left of N, or −1 for no struction, and the conflicts of that set.
     """
     weight, lists, pool, _, _, _, _, state, place, local, tally = work
-    first, degree, own = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE]), weight[v]
+    first, degree, own = signed(lists[v, FIRST]), signed(lists[v, DEGREE]), weight[v]
     safe = heavier = conflicts = 0
     for i in range(degree):
         local[WEIGHT, i] = weight[pool[first + i]]
@@ -205,7 +205,7 @@ def _dominate(work: Workspace, v: int, limit: int) -> tuple[int, int]:
             continue
         u, near, size = pool[first + i], 0, 0
         for e in _span(work, u):
-            near |= 1 << np.int64(place[pool[e]])
+            near |= 1 << signed(place[pool[e]])
             size += int(state[pool[e]] != GONE)
         tally[READ] += size + degree
         local[CONFLICTS, i] = near >> 1
@@ -235,19 +235,19 @@ def _dominate_widely(work: Workspace, v: int, around: int) -> None:
     most that a plan with u can hold in N. Links that cannot be dominated lose their `place`.
     """
     weight, lists, pool, _, _, _, _, state, place, _, tally = work
-    own, degree, lightest = weight[v], np.int64(lists[v, DEGREE]), around
+    own, degree, lightest = weight[v], signed(lists[v, DEGREE]), around
     for e in _span(work, v):
         lightest = min(lightest, weight[pool[e]])
     for e in _span(work, v):
         u = pool[e]
         # If u has fewer neighbours than v, so many of N are surely not among them.
-        surely = max(degree - np.int64(lists[u, DEGREE]), 0)
+        surely = max(degree - signed(lists[u, DEGREE]), 0)
         if not place[u] or weight[u] + surely * lightest > own:
             continue
         tick = tally[TICK] = tally[TICK] + 1
         for f in _span(work, u):
             lists[pool[f], SEEN] = tick
-        tally[READ] += degree + np.int64(lists[u, DEGREE])
+        tally[READ] += degree + signed(lists[u, DEGREE])
         together, room = 0, own - weight[u]
         for f in _span(work, v):
             x = pool[f]
@@ -302,7 +302,7 @@ def _add_sets(work: Workspace, v: int, sets: int, conflicts: float) -> bool:
     logged with its members, so that `Reduction.lift` can undo the step.
     """
     weight, lists, pool, origin, _, _, queue, state, place, local, tally = work
-    first, base, top = np.int64(lists[v, FIRST]), tally[SLOTS], tally[POOLED]
+    first, base, top = signed(lists[v, FIRST]), tally[SLOTS], tally[POOLED]
     if base + sets > len(weight):
         return False
     spare, moved = tally[SPARE], 0
@@ -314,12 +314,12 @@ def _add_sets(work: Workspace, v: int, sets: int, conflicts: float) -> bool:
         while members:
             u = pool[first + lowest(members)]
             members &= members - 1
-            tally[READ] += np.int64(lists[u, DEGREE])
+            tally[READ] += signed(lists[u, DEGREE])
             for e in _span(work, u):
                 x = pool[end] = pool[e]
                 new = int((state[x] != GONE) & (place[x] == 0) & (lists[x, SEEN] != tick))
                 lists[x, SEEN] = tick
-                moved += new * 4 * (np.int64(lists[x, DEGREE]) + sets)
+                moved += new * 4 * (signed(lists[x, DEGREE]) + sets)
                 end += new
         for j in range(sets - 1):
             pool[end + j] = base + j + (j >= k)
@@ -350,7 +350,7 @@ def _add_sets(work: Workspace, v: int, sets: int, conflicts: float) -> bool:
 def _append(work: Workspace, v: int, link: int) -> None:
     """Add `link` to v's list. A full list sheds what is going, and moves if it is still full."""
     _, lists, pool, _, _, _, _, state, place, _, tally = work
-    first, size = np.int64(lists[v, FIRST]), np.int64(lists[v, DEGREE])
+    first, size = signed(lists[v, FIRST]), signed(lists[v, DEGREE])
     if size == lists[v, ROOM]:
         size = 0
         for e in _span(work, v):

@@ -4,18 +4,17 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from mgc_jax.floors.matrix import level_cells
 from mgc_jax.floors.states import STATE_BUDGET
 from mgc_jax.methods.certified import bounding, branching, promptness
+from mgc_jax.methods.certified.anneals import anneal
 from mgc_jax.methods.certified.brackets import Brackets, Region
 from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
-from mgc_jax.methods.certified.local_search import HOT, Annealer
 from mgc_jax.methods.certified.shortlists import Shortlists, most_promising
 from mgc_jax.methods.common import clique_cover
 from mgc_jax.model.options import Options
@@ -25,19 +24,8 @@ _READS = 60  # of the graph by an anneal of the first round, which comes within 
 _LEAST_WORK = 1 << 21  # of an anneal, some 5 ms
 _GROWTH = 2.5  # of the work from one round to the next
 _LONGEST = 6  # rounds in which it grows; after them, more anneals do better than longer ones
-_PROMISING = 0.02  # links that the clusters choose less often are seldom in a best plan
-_GUIDED_RUNS = 6  # among those links, several short anneals find more than a long one
 _REMEMBERED = 12  # annealed plans, whose links make the shortlists
 _BRANCHING = 4  # work for trees over that for an anneal, where all components are small
-
-
-class _Run(NamedTuple):
-    """One anneal of a round."""
-
-    annealer: Annealer
-    start: Bool[np.ndarray, " links"]
-    heat: float
-    share: float  # of the round's work for one anneal
 
 
 class Rounds:
@@ -62,7 +50,8 @@ class Rounds:
         self._brackets, self._cells, self._options, self._tell = brackets, cells, options, publish
         self._rng = np.random.default_rng(options.seed)
         self._rounds = self._descents = 0
-        self._descent_seconds = self._annealing_seconds = 0.0
+        self._descending, self._annealing = [0.0], [0.0]  # the seconds that each has taken
+        self._gained = False  # by the last anneals
         self._promise = np.ones(len(brackets.chosen))  # by the last descent
         budget = options.state_budget or STATE_BUDGET
         self._from_plans, self._from_bound = (Shortlists(budget, self._rng) for _ in range(2))
@@ -79,10 +68,18 @@ class Rounds:
     def run(self, clock: Clock, crew: Crew) -> None:
         """The next round, or what fits of it."""
         self._branch(clock.share(0.5), crew)
-        if not (self.stalled or self._met or clock.over):
+        if not (self.stalled or self._met) and self._is_time_to_descend(clock):
             self._descend(clock, crew)
         if not (self._met or clock.over):
             self._improve(clock, crew)
+
+    def _is_time_to_descend(self, clock: Clock) -> bool:
+        """Under a time limit, anneals that still gain get as much time as descents have had."""
+        if math.isinf(clock.end):
+            return True
+        behind = self._gained and sum(self._annealing) < sum(self._descending)
+        covering = bounding.covering_seconds(self._brackets.unproven().graph)
+        return not behind and clock.left > max(3 * covering, self._descending[-1])
 
     def _publish(self) -> None:
         self._met = self._tell()
@@ -95,37 +92,20 @@ class Rounds:
         """Anneal the plan in several ways, and combine the results with those of earlier rounds."""
         brackets, started = self._brackets, time.monotonic()
         region = brackets.unproven()
-        start, seed = brackets.chosen[region.links], int(self._rng.integers(1 << 62))
-        promising = region.weight * (self._promise[region.links] >= _PROMISING)
-        work, annealing = self._work(region), clock.share(0.92)
-        if clock.left < (_GROWTH + _GROWTH**2) * self._annealing_seconds:
-            work = math.inf  # no further round would fit
-        # One run stays near the plan. The others forget it, and keep to where the bound points.
-        runs = [
-            _Run(Annealer(region.graph, region.weight), start, HOT / 2 if self._rounds else HOT, 1)
-        ]
-        guided = _GUIDED_RUNS if self._descents else 1
-        if math.isfinite(clock.end):  # otherwise the work is the same on any number of cores
-            guided = max(guided, crew.hands - 1)
-        annealer, share = (
-            Annealer(region.graph, promising),
-            1 / _GUIDED_RUNS if self._descents else 1,
-        )
-        runs += [_Run(annealer, start & (promising > 0), HOT, share)] * guided
-
-        def anneal(number: int) -> np.ndarray:
-            annealer, plan, heat, share = runs[number]
-            turn = annealing.share(crew.hands * share / sum(run.share for run in runs[number:]))
-            return annealer.run(plan, share * work, heat, (seed, number), turn)
-
-        for plan in crew.map(anneal, range(len(runs))):
-            brackets.offer(region, plan)
+        chosen, seed = brackets.chosen[region.links], int(self._rng.integers(1 << 62))
+        promise = self._promise[region.links] if self._descents else None
+        last = clock.left < 2 * _GROWTH * self._annealing[-1]  # no further round would fit
+        work = math.inf if last else self._work(region)
+        self._gained = False
+        for plan in anneal(region, chosen, promise, work, seed, clock.share(0.92), crew):
+            self._gained |= brackets.offer(region, plan)
             self._plans.append(np.zeros_like(brackets.chosen))
             self._plans[-1][region.links] = plan
         self._publish()
-        self._rounds, self._annealing_seconds = self._rounds + 1, time.monotonic() - started
-        promise = np.mean(self._plans, axis=0)[region.links]
-        self._shortlist(self._from_plans, region, promise, 1, self._rounds, clock, crew)
+        self._rounds += 1
+        self._annealing.append(time.monotonic() - started)
+        held = np.mean(self._plans, axis=0)[region.links]
+        self._shortlist(self._from_plans, region, held, 1, self._rounds, clock, crew)
 
     def _shortlist(
         self,
@@ -182,8 +162,6 @@ class Rounds:
         """Lower the bound, and look for plans where it points."""
         brackets, started = self._brackets, time.monotonic()
         region = links, graph, weight = brackets.unproven()
-        if clock.left < max(3 * bounding.covering_seconds(graph), self._descent_seconds):
-            return
         effort = bounding.EFFORTS[min(self._descents, len(bounding.EFFORTS) - 1)]
         before, cells = brackets.gaps().sum(), self._cells()
         rows = level_cells(graph) if cells is None else cells[links]
@@ -192,7 +170,7 @@ class Rounds:
         budget = self._options.state_budget or effort.budget
         descent = bounding.begin(graph, weight, rows, height, budget, clock.share(0.5))
         if descent is None:
-            self._descent_seconds = 2 * (time.monotonic() - started)
+            self._descending.append(2 * (time.monotonic() - started))  # at the least
             return
 
         roots = links[np.unique(graph.components(), return_index=True)[1]]
@@ -207,7 +185,7 @@ class Rounds:
             brackets.tighten(roots, bounds)
             self._publish()
             calls += 1
-        self._descent_seconds = time.monotonic() - started
+        self._descending.append(time.monotonic() - started)
         self._promise[links] = mean
         for plan in most_promising(region, mean, budget, clock.share(0.5)):
             brackets.offer(region, plan)

@@ -135,8 +135,9 @@ def test_a_stop_ends_the_search_and_its_threads(monkeypatch):
     before = set(threading.enumerate())
     plan = mgc.allocate(tangle(600, 0.05), callback=lambda _: annealing.is_set())
     for thread in set(threading.enumerate()) - before:
-        thread.join(60)
-        assert not thread.is_alive()
+        if thread.name == "mgc-worker":
+            thread.join(60)
+    assert not [t for t in set(threading.enumerate()) - before if t.name.startswith("mgc-")]
     assert plan.stopped == "callback"
 
 

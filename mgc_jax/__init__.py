@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mgc_jax import radio
     from mgc_jax.allocation import allocate
+    from mgc_jax.assignment import assign
     from mgc_jax.batch import allocate_batch
     from mgc_jax.floors.matrix import MatrixGraph, matrix_graph
     from mgc_jax.generate import binary_utility, random_network, shannon_utility
@@ -27,6 +28,7 @@ _HOMES = {
     "Solver": "solver",
     "allocate": "allocation",
     "allocate_batch": "batch",
+    "assign": "assignment",
     "binary_utility": "generate",
     "matrix_graph": "floors.matrix",
     "random_network": "generate",
@@ -44,6 +46,7 @@ __all__ = [
     "Solver",
     "allocate",
     "allocate_batch",
+    "assign",
     "binary_utility",
     "matrix_graph",
     "radio",

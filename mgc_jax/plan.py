@@ -13,7 +13,7 @@ from mgc_jax.network import Network
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STOPS = {
+STOPS = {
     "optimal": "proven optimal",
     "gap": "reached the gap asked for",
     "time_limit": "stopped by the time limit",
@@ -38,6 +38,10 @@ class Progress:
     @property
     def gap(self) -> float:
         return relative_gap(self.value, self.upper_bound)
+
+    def figures(self) -> str:
+        """The value and the bound, as the progress bar shows them."""
+        return f"value {self.value:,.7g}  bound {self.upper_bound:,.7g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +96,7 @@ class Plan:
     def summary(self) -> str:
         """The lines that the command prints."""
         links, bands = self.assignment.shape
-        stop = _STOPS.get(self.stopped)
+        stop = STOPS.get(self.stopped)
         rows = {
             "links": f"{links:,}",
             "conflicts": f"{len(self.network.edges):,}",
@@ -137,6 +141,10 @@ class Plan:
             notes.append(
                 "Many links hold no band while others hold several. To share the bands out, "
                 'use objective="fair" (--objective fair).'
+            )
+        if self.unserved:
+            notes.append(
+                "To give every link a band, with the least interference, use assign (mgc assign)."
             )
         return notes
 

@@ -1,11 +1,12 @@
-"""Draws a plan: links by band, the unserved ones marked, and conflicts where they are few."""
+"""Draws a plan: links by band, the unserved ones marked, and conflicts or interference."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float, Int
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -26,6 +27,15 @@ _MOST_CONFLICTS = 5_000
 _MOST_PIES = 2_000  # beyond so many links, a marker is too small to show its slices
 _MOST_VECTORS = 5_000  # beyond so many, an SVG or PDF holds the markers as one image
 _MOST_ON_CIRCLE = 100
+_INTERFERENCE = "#d7191c"
+_MOST_REMAINING = 20_000  # pairs drawn, the worst first
+
+
+class Remaining(NamedTuple):
+    """The pairs that still interfere, the worst first, and what each costs."""
+
+    pairs: Int[np.ndarray, "pairs 2"]
+    costs: Float[np.ndarray, " pairs"]
 
 
 def plot_plan(
@@ -35,10 +45,13 @@ def plot_plan(
     path: str | os.PathLike[str] | None = None,
     *,
     ax: Axes | None = None,
+    channels: Sequence[str] | None = None,
+    remaining: Remaining | None = None,
 ) -> Figure:
     """Draw on `ax` or on a new figure, save to `path` if given, and return the figure.
 
     Where a few links lie far from the rest, a new figure shows those in an overview at the side.
+    `channels` name the bands. Interference that is `remaining` takes the place of the conflicts.
     The figure is not registered with pyplot, and no global setting changes.
     """
     links, bands = held.shape
@@ -58,8 +71,10 @@ def plot_plan(
             overview.set_title(f"with the {links - shown.sum():,} far off", fontsize="medium")
     _frame(ax, network, points[shown])
     _draw_links(ax, points[shown], held[shown], _marker_area(links))
-    keys = _link_keys(held)
-    if 0 < len(network.edges) <= _MOST_CONFLICTS:
+    keys = _link_keys(held, channels)
+    if remaining is not None:
+        keys += _draw_remaining(ax, points, shown, remaining, _marker_area(links))
+    elif 0 < len(network.edges) <= _MOST_CONFLICTS:
         ends = points[network.edges[shown[network.edges].all(axis=1)]]
         ax.add_collection(LineCollection(list(ends), colors=_CONFLICT, linewidths=0.6, zorder=1))
         keys.append(_key("conflict", _CONFLICT))
@@ -68,7 +83,11 @@ def plot_plan(
         ax.legend(handles=keys, ncols=min(len(keys), 4), frameon=False, borderaxespad=3.6, **below)
     if bands > len(_COLOURS):
         scale = ScalarMappable(Normalize(1, bands), _SCALE)
-        ax.figure.colorbar(scale, ax=ax, label="band", ticks=MaxNLocator(integer=True))
+        bar = ax.figure.colorbar(scale, ax=ax, label="band", ticks=MaxNLocator(integer=True))
+        if channels is not None:
+            ticks = range(1, bands + 1, -(-bands // 16))
+            bar.set_ticks(ticks, labels=[_plain(channels[tick - 1]) for tick in ticks])
+            bar.set_label("channel")
 
     title = f"{links:,} links, {len(network.edges):,} conflicts, {bands:,} band{'s' * (bands > 1)}"
     title += f": {caption}"
@@ -99,9 +118,37 @@ def _draw_links(ax: Axes, points: np.ndarray, held: np.ndarray, size: float) -> 
     ax.scatter(x, y, s=size / 2, c=_UNSERVED, marker="x", **style)
 
 
-def _link_keys(held: np.ndarray) -> list[Line2D]:
+def _draw_remaining(
+    ax: Axes, points: np.ndarray, shown: np.ndarray, remaining: Remaining, size: float
+) -> list[Line2D]:
+    """A line for each pair. It may be too short to see, so a halo grows with each link's cost."""
+    if not len(remaining.pairs):
+        return []
+    share = remaining.costs / remaining.costs[0]
+    suffered = np.bincount(remaining.pairs.ravel(), np.repeat(share, 2), len(points)) * shown
+    hurt = suffered > 0
+    style: dict[str, Any] = {"rasterized": len(points) > _MOST_VECTORS, "color": _INTERFERENCE}
+    area = max(size, 20) * (1.6 + 7 * suffered[hurt] / suffered.max(initial=1e-300))
+    x, y = points[hurt].T
+    ax.scatter(x, y, s=area, alpha=0.2, linewidths=0, zorder=1, **style)
+    drawn = np.flatnonzero(shown[remaining.pairs].all(axis=1))[:_MOST_REMAINING]
+    widths = np.sqrt(size) / 7 * (0.2 + np.sqrt(share[drawn]))
+    ends = list(points[remaining.pairs[drawn]])
+    ax.add_collection(LineCollection(ends, linewidths=widths, zorder=2, **style))
+    return [_key(f"interference ({len(share):,} pair{'s' * (len(share) > 1)})", _INTERFERENCE)]
+
+
+def _plain(text: str) -> str:
+    """Text that matplotlib will not take for a formula."""
+    return text.replace("$", r"\$")
+
+
+def _link_keys(held: np.ndarray, channels: Sequence[str] | None) -> list[Line2D]:
+    def name(band: int) -> str:
+        return f"band {band + 1}" if channels is None else f"channel {_plain(channels[band])}"
+
     keys = [
-        _key(f"band {band + 1} ({count:,})", _COLOURS[band], marker="o", linestyle="")
+        _key(f"{name(band)} ({count:,})", _COLOURS[band], marker="o", linestyle="")
         for band, count in enumerate(held.sum(axis=0) if held.shape[1] <= len(_COLOURS) else [])
     ]
     if unserved := np.count_nonzero(~held.any(axis=1)):

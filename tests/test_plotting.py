@@ -4,7 +4,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from mgc_jax import Network, Plan
+from mgc_jax import Network, Plan, assign
 
 TRIANGLE = Network.from_positions([[0, 0], [3, 0], [0, 4]], 4)
 
@@ -85,3 +85,13 @@ def test_it_saves_from_the_axes_given(tmp_path, name, start):
     ax = Figure().add_subplot()
     assert plan_of(TRIANGLE, np.eye(3)).plot(tmp_path / name, ax=ax) is ax.figure
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_plan_of_channels_shows_where_interference_remains():
+    network = Network.from_positions([[0, 0], [1, 0], [9, 0]], 2)
+    (ax,) = assign(network, 1).plot().axes
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "band 1 (3)",
+        "interference (1 pair)",
+    ]
+    assert [line.tolist() for line in ax.collections[-1].get_segments()] == [[[0, 0], [1, 0]]]

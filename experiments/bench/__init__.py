@@ -29,7 +29,13 @@ STUDIES = {
     "files": "real",
     "fair": "real",
     "channels": "real",
+    "interference": "interference",
+    "fewest": "interference",
+    "engines": "interference",
+    "growth": "interference",
 }
+_ON_FILES = {"scheduling", "interference", "fewest", "engines"}
+_ON_FILES |= {name for name, module in STUDIES.items() if module == "real"}
 
 
 def main(argv: Sequence[str]) -> int:
@@ -43,7 +49,7 @@ def main(argv: Sequence[str]) -> int:
     parser.add_argument("--quick", action="store_true", help="small networks and short limits")
     parser.add_argument("--only", nargs="+", choices=STUDIES, metavar="STUDY", help="%(choices)s")
     args = parser.parse_args(argv)
-    if not (find_spec("chszlablib") and find_spec("networkx")):
+    if not all(map(find_spec, ("chszlablib", "networkx", "ortools"))):
         raise ValueError('the other solvers are missing; run pip install ".[bench]" in the clone')
     if not hasattr(os, "sched_setaffinity"):
         raise ValueError("the benchmark pins processes to cores, which needs Linux")
@@ -51,7 +57,7 @@ def main(argv: Sequence[str]) -> int:
     settings = SIZES["quick" if args.quick else "full"]
     with Store(args.out, "bench", asdict(settings)) as store:
         for name in args.only or STUDIES:
-            if (STUDIES[name] == "real" or name == "scheduling") and not os.environ.get("MGC_DATA"):
+            if name in _ON_FILES and not os.environ.get("MGC_DATA"):
                 print(f"\n{name}: skipped, since MGC_DATA names no folder of site lists")
                 continue
             study = getattr(import_module(f"{__name__}.{STUDIES[name]}"), name)

@@ -32,6 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _subcommand(args: argparse.Namespace) -> int:
     if args.command == "allocate":
         from mgc_jax.cli.allocate import run
+    elif args.command == "assign":
+        from mgc_jax.cli.assign import run
     elif args.command == "verify":
         from mgc_jax.cli.verify import run
     else:

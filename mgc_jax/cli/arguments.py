@@ -56,6 +56,10 @@ def _count_or_column(text: str) -> int | str:
     return _WHOLE(text)
 
 
+def _changes(text: str) -> int | str:
+    return text if text == "all" else _WHOLE(text)
+
+
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """The parsed command line. Bad usage raises `ValueError`."""
     return build().parse_args(argv)
@@ -84,22 +88,34 @@ def build() -> argparse.ArgumentParser:
         "--plot", type=Path, metavar="FILE", help="the picture (default: mgc-demo.png)"
     )
 
+    assign = command("assign", "give every link one channel, with the least interference")
+    assign.add_argument(
+        "file", type=Path, metavar="FILE", help="a site list, a table of pairs, a graph or a matrix"
+    )
+    _add_conflicts(assign)("--pairs", metavar="A,B", help="or: the two columns of a table of pairs")
+    _add_costs(assign)
+    _add_channels(assign)
+    _add_output(assign)
+    _add_stopping(assign.add_argument_group("when to stop").add_argument)
+    _add_reading(assign)("--strict", action="store_true", help="stop at an unusable row")
+
     allocate = command("allocate", "make a plan for a site list or a conflict graph")
     allocate.add_argument(
         "file", type=Path, metavar="FILE", help="a table, JSON, a map, a graph or a matrix"
     )
     _add_conflicts(allocate)
     _add_problem(allocate)
-    add = allocate.add_argument_group("output").add_argument
-    add("--out", type=Path, metavar="FILE", help="the plan: .csv, .xlsx, .geojson, .kml or .gpkg")
-    add("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg or .pdf")
-    add("--json", action="store_true", help="print one JSON object in place of the summary")
+    _add_output(allocate)
     _add_solving(allocate)
     _add_reading(allocate)("--strict", action="store_true", help="stop at an unusable row")
 
-    verify = command("verify", "recheck a plan file and list the pairs in conflict")
+    verify = command("verify", "recheck a plan file: its conflicts, or its channels' cost")
     verify.add_argument("file", type=Path, metavar="PLAN", help="a file that --out wrote")
     _add_conflicts(verify)("--graph", type=Path, metavar="FILE", help="or: the plan's graph")
+    _add_costs(verify)
+    add = verify.add_argument_group("for a plan of channels").add_argument
+    add("--pairs", metavar="A,B", help="the two columns, if --graph is a table of pairs")
+    add("--max-cost", type=_LENGTH, metavar="C", help="exit with 1 if the plan costs more")
     _add_reading(verify)
     return parser
 
@@ -136,14 +152,46 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
     add("--keep", type=Path, metavar="PLAN", help="leave the links of this plan their bands")
 
 
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--out", type=Path, metavar="FILE", help="the plan: .csv, .xlsx, .geojson, .kml or .gpkg")
+    add("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg or .pdf")
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
+
+
+def _add_costs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what a shared channel costs (default: 1 a pair)").add_argument
+    add("--cost", metavar="COLUMN", help="the column of the cost in a table of pairs")
+    add("--db", action="store_true", help="the costs of the table or matrix are in dB or dBm")
+    add("--falloff", action="store_true", help="1 on one spot, falling to 0 at the distance")
+    add("--width", type=_POSITIVE, metavar="W", help="channels overlap by 1 - their difference / W")
+
+
+def _add_channels(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what to plan")
+    add = group.add_mutually_exclusive_group(required=True).add_argument
+    add("--bands", type=_COUNT, metavar="C", help="the channels 1 to C")
+    add("--channels", metavar="LIST", help="or: their names, such as 1,6,11 or 1-13")
+    add("--fewest", action="store_true", help="or: the fewest that leave no interference")
+    add = group.add_argument
+    add("--forbid", metavar="COLUMN", help="the channels that each link may not use")
+    add("--pin", metavar="COLUMN", help="the channel that a link must have, or a blank")
+    add("--keep", type=Path, metavar="PLAN", help="leave the links of this plan their channels")
+    add("--max-changes", type=_changes, metavar="K|all", help="but let K of them change")
+
+
+def _add_stopping(add: Callable[..., Any]) -> None:
+    add("--gap", type=_SHARE, metavar="G", help="stop at this proven gap (default: 0.001)")
+    add("--time-limit", type=_POSITIVE, metavar="S", help="stop S seconds after the start")
+    add("--seed", type=_WHOLE, metavar="N", help="default: 0")
+
+
 def _add_solving(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how to solve").add_argument
     add(
         "--method", choices=_METHODS, metavar="M", help=f"{', '.join(_METHODS)}; default: the first"
     )
-    add("--gap", type=_SHARE, metavar="G", help="stop at this proven gap (default: 0.001)")
-    add("--time-limit", type=_POSITIVE, metavar="S", help="stop S seconds after the start")
-    add("--seed", type=_WHOLE, metavar="N", help="default: 0")
+    _add_stopping(add)
     add("--floor-height", type=_HEIGHT, metavar="L", help="the paper's L (default: chosen for you)")
     add("--engine", choices=("trellis", "cells"), help="default: trellis")
     add(

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from mgc_jax.cli.allocate import PICTURES, solve
 from mgc_jax.cli.console import DONE, row
+from mgc_jax.cli.solving import PICTURES, run_until
 from mgc_jax.generate import random_network
 from mgc_jax.io.atomic import check_output
 
@@ -14,7 +14,7 @@ def run(args: argparse.Namespace) -> int:
     picture = args.plot or Path("mgc-demo.png")
     check_output(picture, PICTURES, [])
     network = random_network(9, 16, vertex_density=1.6, seed=0)
-    plan = solve(network, 6, None, objective="fair", gap=0.01)
+    plan = run_until(None, "allocate", network, 6, objective="fair", gap=0.01)
     plan.plot(picture)
     print(row("network", "random links on 9 × 16 cells, in conflict within one cell's side"))
     print(plan.summary(), row("wrote", str(picture)), sep="\n")

@@ -16,8 +16,6 @@ from mgc_jax.io.space import crowding
 from mgc_jax.model import limits
 from mgc_jax.network import Network
 
-_NAMED = 10
-
 
 @dataclass
 class Request:
@@ -115,12 +113,4 @@ def _pin(request: Request, kept: Match) -> None:
     request.options["pinned"] = kept.pins()
     free = len(sites) - matched.sum()
     request.report.append(row("kept", f"{matched.sum():,} links as they were; {free:,} are new"))
-    for rows, what in (
-        (np.flatnonzero(~matched), "match no site and are left out"),
-        (kept.moved, "match by id, but their site has moved"),
-    ):
-        if len(rows):
-            names = ", ".join(map(kept.old.label, rows[:_NAMED])) + ", ..." * (len(rows) > _NAMED)
-            sites.table.warnings.append(
-                f"rows of the kept plan that {what}: {len(rows):,}: {names}"
-            )
+    sites.table.warnings += kept.warnings()

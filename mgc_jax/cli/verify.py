@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from mgc_jax.cli import assign_verify
 from mgc_jax.cli.arguments import reading_options
 from mgc_jax.cli.console import DONE, FELL_SHORT, row, warn
 from mgc_jax.cli.recheck import Clashes, check_graph, check_sites
+from mgc_jax.io.channels import plan_column
 from mgc_jax.io.deployed import read_match, read_plan
-from mgc_jax.io.reading import about, read_sites
+from mgc_jax.io.reading import about, read_sites, read_table
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.space import explaining_limits
+from mgc_jax.io.table import Options
 
 _LISTED = 1_000
 
@@ -22,7 +25,16 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(
             "say what a conflict is: give --distance D, --radius COLUMN or --graph FILE"
         )
-    sites, held, clashes = _by_position(args) if args.graph is None else _by_graph(args)
+    options = reading_options(args)
+    if args.graph is None:
+        sites, held = read_plan(args.file, options, by_channel=True)
+        if assign_verify.asked(args) or plan_column(sites.table) is not None:
+            return assign_verify.by_position(args, sites, held)
+        clashes = _by_position(args, sites, held)
+    elif assign_verify.asked(args) or plan_column(read_table(args.file, Options())) is not None:
+        return assign_verify.by_graph(args)
+    else:
+        sites, held, clashes = _by_graph(args)
     warn(sites.table.warnings + ["no row has bands, so nothing is checked"] * (not len(sites)))
     print(row("read", "; ".join(sites.table.notes)))
     print(row("links", f"{len(sites):,}"))
@@ -47,12 +59,11 @@ def run(args: argparse.Namespace) -> int:
     return FELL_SHORT
 
 
-def _by_position(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
-    sites, held = read_plan(args.file, reading_options(args))
+def _by_position(args: argparse.Namespace, sites: Sites, held: np.ndarray) -> Clashes:
     with about(args.file), explaining_limits(sites):
         space = sites.space(args.distance, args.radius)
         radii = np.full(len(sites), space.distance) / 2 if space.radii is None else space.radii
-        clashes = check_sites(
+        return check_sites(
             space.points,
             radii,
             held,
@@ -60,7 +71,6 @@ def _by_position(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
             heights=space.heights,
             groups=space.groups,
         )
-    return sites, held, clashes
 
 
 def _by_graph(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:

@@ -11,11 +11,12 @@ import numpy as np
 
 from mgc_jax.io.columns import names
 from mgc_jax.io.columns.positions import locate
-from mgc_jax.io.plans import read_bands
+from mgc_jax.io.plans import read_bands, read_channel_rows
 from mgc_jax.io.reading import about, read_table
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Options, Table, text_of
 
+_NAMED = 10
 _SAME_SPOT = {True: 1e-6, False: 1e-3}  # degrees (11 cm), and planar units
 
 
@@ -28,22 +29,41 @@ class Match:
     links: np.ndarray  # [old links] the new link that each one is, or -1
     moved: np.ndarray  # the old links that were matched by id at another position
 
+    def warnings(self) -> list[str]:
+        """The plan's rows that match no site, and those whose site has moved."""
+        found = []
+        for rows, what in (
+            (np.flatnonzero(self.links < 0), "match no site and are left out"),
+            (self.moved, "match by id, but their site has moved"),
+        ):
+            if len(rows):
+                told = ", ".join(map(self.old.label, rows[:_NAMED])) + ", ..." * (
+                    len(rows) > _NAMED
+                )
+                found.append(f"rows of the kept plan that {what}: {len(rows):,}: {told}")
+        return found
+
     def pins(self) -> dict[int, list[int]]:
         """`{link: bands}` for every matched link."""
         pairs = zip(self.links.tolist(), self.held, strict=True)
         return {link: np.flatnonzero(held).tolist() for link, held in pairs if link >= 0}
 
 
-def read_plan(path: Path, options: Options) -> tuple[Sites, np.ndarray]:
-    """The rows of a plan that have bands, and those bands, `[links, bands]`."""
+def read_plan(path: Path, options: Options, by_channel: bool = False) -> tuple[Sites, np.ndarray]:
+    """The rows of a plan that have bands, and those bands, `[links, bands]`.
+
+    With `by_channel`, a column of channels will do in place of the bands.
+    """
     table = read_table(path, options)
     with about(path):
-        return _planned(table, options, placed=True)
+        return _planned(table, options, True, by_channel)
 
 
-def _planned(table: Table, options: Options, placed: bool) -> tuple[Sites, np.ndarray]:
+def _planned(
+    table: Table, options: Options, placed: bool, by_channel: bool
+) -> tuple[Sites, np.ndarray]:
     """Unless `placed`, the plan is a graph's, and its rows are known by id alone."""
-    held, planned = read_bands(table)
+    held, planned = (read_channel_rows if by_channel else read_bands)(table)
     sites = locate(table, options) if placed else _by_id(table, options)
     for line in sites.lines[held.any(axis=1)].tolist():
         if line in sites.skipped:
@@ -63,7 +83,7 @@ def _by_id(table: Table, options: Options) -> Sites:
     return Sites(table, np.array(lines), np.arange(len(lines)), np.fromiter(cells, object), column)
 
 
-def read_match(path: Path, new: Sites, options: Options) -> Match:
+def read_match(path: Path, new: Sites, options: Options, by_channel: bool = False) -> Match:
     """Match the plan in `path` to `new`, the sites that were read with `options`."""
     table = read_table(path, Options(axes="xy" if options.axes == "xy" else None))
     id_name = None
@@ -77,7 +97,7 @@ def read_match(path: Path, new: Sites, options: Options) -> Match:
     except ValueError:
         options = replace(options, position=None, axes=None)
     with about(path):
-        old, held = _planned(table, options, new.positions is not None)
+        old, held = _planned(table, options, new.positions is not None, by_channel)
         if old.geographic != new.geographic:
             raise ValueError(
                 "one of the plan and the sites is in degrees, and the other is planar; "

@@ -1,14 +1,15 @@
-"""Plan files: every row of the input, then the columns `band_1` to `band_C`."""
+"""Plan files: every row of the input, then the columns `band_1` to `band_C`, and any `channel`."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mgc_jax.io.atomic import replacing
+from mgc_jax.io.channels import COLUMN, Channel, plan_column
 from mgc_jax.io.columns import crs
-from mgc_jax.io.columns.names import band_number, id_column
+from mgc_jax.io.columns.names import band_number, fold, id_column
 from mgc_jax.io.formats import delimited, geojson, geopackage, kml, xlsx
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Table, is_blank, padded, quote, text_of
@@ -42,6 +43,15 @@ def read_bands(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return marks == 1, (marks != _BLANK).any(axis=1)
 
 
+def read_channel_rows(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """As `read_bands`, but a row with a blank channel is unplanned, and bands may be missing."""
+    if (column := plan_column(table)) is None:
+        return read_bands(table)
+    named = np.array([not is_blank([cell]) for cell in table.columns([column])[1][0]], bool)
+    held, planned = read_bands(table) if _band_columns(table) else (named[:, None], named)
+    return held & named[:, None], planned & named
+
+
 def _band_columns(table: Table) -> dict[int, int]:
     return {i: band for i, name in enumerate(table.header) if (band := band_number(name))}
 
@@ -70,17 +80,26 @@ def check_plan(path: Path, sites: Sites, bands: int) -> None:
 
 
 def write_plan(
-    path: Path, sites: Sites, assignment: np.ndarray, in_use: Collection[int] = ()
+    path: Path,
+    sites: Sites,
+    assignment: np.ndarray,
+    in_use: Collection[int] = (),
+    channels: Sequence[Channel] = (),
 ) -> None:
     """Write the plan in the format of the path's extension.
 
     An earlier plan's band columns are replaced. Columns of those names that hold anything else,
-    or are `in_use` as input, are kept as `input_band_1` and so on.
+    or are `in_use` as input, are kept as `input_band_1` and so on. Given the name of each band in
+    `channels`, every link holds one, and a last column names it.
     """
     table, suffix = sites.table, path.suffix.lower()
     renamed = _old_bands(table, in_use)
     names = [f"band_{band + 1}" for band in range(assignment.shape[1])]
     bands = _by_row(sites, assignment.view(np.uint8), [None] * len(names))
+    if channels:
+        renamed |= _old_channels(table, renamed, in_use)
+        bands = ([*held, channels[held.index(1)] if 1 in held else None] for held in bands)
+        names.append(COLUMN)
     planar = None if sites.geographic else sites.crs or crs.PLANAR
     with replacing(path) as draft:
         if suffix == ".geojson" and table.document is not None:
@@ -102,7 +121,7 @@ def write_plan(
             assert sites.positions is not None
             lonlat = crs.to_wgs84(planar, sites.positions) if planar else sites.positions
             points, labels = _by_row(sites, lonlat, None), _labels(sites)
-            kml.write(draft, header, rows, points, labels, len(names))
+            kml.write(draft, header, rows, points, labels, assignment.shape[1], len(names))
         elif suffix == ".gpkg":
             points, system = _by_row(sites, sites.positions, None), planar or sites.crs or crs.WGS84
             geopackage.write(draft, header, rows, points, system, from_text)
@@ -158,6 +177,21 @@ def _old_bands(table: Table, in_use: Collection[int]) -> dict[int, str | None]:
     while any(prefix + table.header[i].strip() in table.header for i in columns):
         prefix += "input_"
     return {i: prefix + table.header[i].strip() for i in columns}
+
+
+def _old_channels(
+    table: Table, bands: dict[int, str | None], in_use: Collection[int]
+) -> dict[int, str | None]:
+    """As `_old_bands`, for the columns that are named like the plan's channel."""
+    earlier = plan_column(table) if None in bands.values() else None
+    prefix = "input_"
+    while fold(prefix + COLUMN) in map(fold, table.header):
+        prefix += "input_"
+    return {
+        at: None if at == earlier and at not in in_use else prefix + title.strip()
+        for at, title in enumerate(table.header)
+        if fold(title) == COLUMN
+    }
 
 
 def _width(table: Table) -> int:

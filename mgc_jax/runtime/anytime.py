@@ -4,12 +4,23 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
-from mgc_jax.plan import Progress
 from mgc_jax.runtime import stopping, threads
 
+
+class Standing(Protocol):
+    """Where a run stands. `figures` are its plan's worth and its bound, for the bar."""
+
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
+    def figures(self) -> str: ...
+
+
 Result = TypeVar("Result")
+Progress = TypeVar("Progress", bound=Standing)
 
 _POLL = 0.1  # seconds between two calls of the callback, as the reference promises
 _OVERRUN = 0.8  # seconds past the limit that are spent waiting for a first plan, at most
@@ -118,13 +129,13 @@ class _Bar:
             layout = "{desc} |{bar}| {elapsed}"
             self._bar = tqdm(total=1.0, bar_format=layout, delay=1, leave=False, miniters=0)
 
-    def show(self, progress: Progress, deadline: float) -> None:
+    def show(self, progress: Standing, deadline: float) -> None:
         """The bar fills with the time used, or without a limit with the digits that are proven."""
         if self._bar is None:
             return
         used = progress.seconds / (progress.seconds + max(deadline - time.monotonic(), 1e-9))
         proven = 1 - max(progress.gap, 0) ** 0.25
-        figures = f"value {progress.value:,.7g}  bound {progress.upper_bound:,.7g}"
+        figures = progress.figures()
         self._bar.set_description_str(f"{figures}  gap {progress.gap:.3%}", refresh=False)
         self._bar.update((used or proven) - self._bar.n)
 

@@ -127,11 +127,12 @@ def write(
     points: Iterable[list[float] | None],
     labels: Iterable[Any],
     bands: int,
+    added: int,
 ) -> None:
     """Write a placemark for each row, in the colour of the first band that it holds.
 
-    The last `bands` cells of a row are its bands. Every cell is a `Data` value, so no column's
-    name can make it a link or an icon.
+    The last `added` cells of a row start with its bands. Every cell is a `Data` value, so no
+    column's name can make it a link or an icon.
     """
     names = [quoteattr(name) for name in features.distinct(list(map(_storable, header)))]
     with path.open("w", encoding="utf-8") as file:
@@ -139,7 +140,7 @@ def write(
         file.write('<kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>plan</name>\n')
         file.writelines(map(_style, range(bands + 1)))
         for cells, point, label in zip(rows, points, labels, strict=True):
-            held = cells[-bands:]
+            held = cells[-added:][:bands]
             file.write("<Placemark>" + f"<name>{_text(label)}</name>" * bool(text_of(label)))
             file.write(f"<styleUrl>#band{held.index(1) + 1 if 1 in held else 0}</styleUrl>")
             file.write("<ExtendedData>")

@@ -1,0 +1,118 @@
+"""Studies of `assign`: one band for every link, with the least interference."""
+
+import csv
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+import mgc_jax as mgc
+from experiments.bench import channel_peers
+from experiments.bench.apart import apart, peak_mebibytes
+from experiments.bench.bed import Settings
+from experiments.store import Row, Store
+
+_PAIRS = "sanmenxia_c2i.csv"
+_NEW_YORK, _TARTU = ("nyc_wifi_2021.csv", 250), ("tartu_cells.geojson", 400)
+_CZECH = "opencellid_cz_230.csv", 300
+_CASES = [
+    dict(zip(("file", "distance", "bands", "width"), case, strict=True))
+    for case in (
+        (_PAIRS, None, 3, 1),
+        (*_NEW_YORK, 3, 1),
+        (*_NEW_YORK, 6, 1),
+        (*_NEW_YORK, 13, 4),
+        (*_TARTU, 6, 1),
+        (*_CZECH, 3, 1),
+    )
+]
+_GAP = 0.1  # the quality that networks of each size are solved to
+
+
+def interference(store: Store, settings: Settings) -> list[Row]:
+    """`assign` and CP-SAT under one time limit, cold."""
+
+    def measure(file: str, distance: float | None, bands: int, width: int) -> Row:
+        case = file, distance, bands, width, 3 * settings.seconds
+        return apart(_ours, *case) | apart(_cp_sat, *case)
+
+    return store.collect("interference", _CASES, measure)
+
+
+def _ours(file: str, distance: float | None, bands: int, width: int, seconds: float) -> Row:
+    overlap = np.maximum(0, 1 - np.abs(np.subtract.outer(range(bands), range(bands))) / width)
+    plan = mgc.assign(_read(file, distance), overlap=overlap, time_limit=seconds)
+    facts = {"cost": plan.cost, "bound": plan.lower_bound, "gap": plan.gap}
+    return facts | {"seconds": plan.seconds, "peak MiB": peak_mebibytes()}
+
+
+def _cp_sat(file: str, distance: float | None, bands: int, width: int, seconds: float) -> Row:
+    """It is given only the bands that do not overlap. For 13 of width 4, those lose nothing."""
+    cost, bound = channel_peers.cp_sat(_read(file, distance), -(-bands // width), seconds)
+    return {"CP-SAT cost": cost, "CP-SAT bound": bound}
+
+
+def fewest(store: Store, settings: Settings) -> list[Row]:
+    """The fewest bands that cost nothing, cold."""
+    cases = [{"file": f, "distance": d} for f, d in ((_PAIRS, None), _NEW_YORK, _TARTU, _CZECH)]
+    return store.collect("fewest", cases, lambda file, distance: apart(_fewest, file, distance))
+
+
+def _fewest(file: str, distance: float | None) -> Row:
+    plan = mgc.assign(_read(file, distance))
+    assert plan.clique is not None
+    facts = {"bands": plan.bands, "bound": plan.least_bands, "clique": len(plan.clique)}
+    return facts | {"seconds": plan.seconds}
+
+
+def engines(store: Store, settings: Settings) -> list[Row]:
+    """Annealing on the device against the native search with its bound, at equal time, warm."""
+    cases = [case for case in _CASES if case["distance"] and case["width"] == 1]
+    return store.collect(
+        "engines",
+        cases,
+        lambda file, distance, bands, **_: apart(_engines, file, distance, bands, settings.seconds),
+    )
+
+
+def _engines(file: str, distance: float, bands: int, seconds: float) -> Row:
+    matrix = _read(file, distance)
+    classes = mgc.assign(matrix).band
+    cost, took = channel_peers.device_annealing(matrix, classes, bands, seconds / 4)
+    mgc.assign(matrix, bands, gap=0.9)
+    return {
+        "seconds": took,
+        "device": cost,
+        "native": mgc.assign(matrix, bands, time_limit=took).cost,
+    }
+
+
+def growth(store: Store, settings: Settings) -> list[Row]:
+    """3 bands on ever larger networks at (4.8, 1.0), to one proven gap, warm."""
+    cases = [{"cols": settings.cols * tenths // 10} for tenths in (1, 10)]
+    return store.collect("growth", cases, lambda cols: apart(_growth, settings.rows, cols))
+
+
+def _growth(rows: int, cols: int) -> Row:
+    mgc.assign(mgc.random_network(8, 8, vertex_density=4.8), 3, gap=_GAP)
+    before = peak_mebibytes()
+    network = mgc.random_network(rows, cols, vertex_density=4.8)
+    plan = mgc.assign(network, 3, gap=_GAP)
+    facts = {"links": len(network), "cost a link": plan.cost / len(network), "gap": plan.gap}
+    return facts | {"seconds": plan.seconds, "peak MiB": peak_mebibytes(), "MiB before": before}
+
+
+def _read(file: str, distance: float | None) -> sparse.coo_array:
+    path = Path(os.environ["MGC_DATA"]) / file
+    if distance is not None:
+        with warnings.catch_warnings(action="ignore"):  # remarks on encodings and skipped rows
+            network = mgc.read_network(path, distance=distance)
+        costs, ends, links = np.ones(len(network.edges)), network.edges, len(network)
+    else:
+        with path.open(encoding="gb18030", newline="") as text:
+            rows = [row for row in csv.DictReader(text) if row["SCELL"] != row["NCELL"]]
+        names, ends = np.unique([(r["SCELL"], r["NCELL"]) for r in rows], return_inverse=True)
+        costs, links = np.array([float(row["WeightedC2I"]) for row in rows]), len(names)
+    return sparse.coo_array((costs, tuple(ends.reshape(-1, 2).T)), shape=(links, links))

@@ -1,0 +1,126 @@
+"""The result of `assign`."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mgc_jax.model.options import PRECISION
+from mgc_jax.network import Network
+from mgc_jax.plan import STOPS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WORST = 5  # pairs in a summary
+_NAMED = 30  # links of a clique, and bands, in a summary
+
+
+@dataclass(frozen=True)
+class CostProgress:
+    """Where a running `assign` stands; its `callback` gets one. `gap` is as in `ChannelPlan`."""
+
+    cost: float
+    lower_bound: float
+    bands: int
+    gap: float
+    seconds: float
+
+    def figures(self) -> str:
+        """The cost and the bound, as the progress bar shows them."""
+        return f"{self.bands} bands  cost {self.cost:,.7g}  bound {self.lower_bound:,.7g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChannelPlan:
+    """One band for every link, what that costs, and how far it can be from the least cost.
+
+    Attributes:
+        band: each link's band, counted from 0, in the input's order.
+        lower_bound: no plan within the same limits costs less.
+        pairs: the pairs of links that still interfere, the worst first.
+        pair_costs: what each of them costs, both ways together.
+        changes: how many links left their band in `start`.
+        start_cost: what `start` cost among the links that had one of these bands, or None.
+        stopped: "optimal", "gap", "time_limit", "stall" or "callback".
+        network: the one that was given, or else the pairs of the matrix as conflicts.
+        least_bands: where the fewest bands were sought, no plan of no cost has fewer. Else None.
+        clique: in that case, links that all interfere with each other.
+        channels: what the summary and the picture call the bands; by default 1, 2 and so on.
+    """
+
+    band: Int[np.ndarray, " links"]
+    bands: int
+    cost: float
+    lower_bound: float
+    pairs: Int[np.ndarray, "pairs 2"]
+    pair_costs: Float[np.ndarray, " pairs"]
+    changes: int
+    start_cost: float | None
+    stopped: str
+    seconds: float
+    network: Network
+    least_bands: int | None = None
+    clique: Int[np.ndarray, " clique"] | None = None
+    channels: tuple[str, ...] | None = None
+
+    @property
+    def gap(self) -> float:
+        """The share of the cost that may be needless; or of the bands, if seeking the fewest."""
+        if self.least_bands is not None:
+            return 1 - self.least_bands / self.bands
+        return (self.cost - self.lower_bound) / self.cost if self.cost > 0 else 0.0
+
+    @property
+    def optimal(self) -> bool:
+        """Whether it is proven that no plan is better by more than one part in 10⁹."""
+        return self.gap <= PRECISION
+
+    def __repr__(self) -> str:
+        size = f"{len(self.band):,} links, {self.bands} bands"
+        return f"ChannelPlan({size}, cost {self.cost:.10g}, gap {self.gap:.4%})"
+
+    def summary(self) -> str:
+        """The lines that the command prints."""
+        use = np.bincount(self.band, minlength=self.bands)
+        shown = [f"{name}: {count:,}" for name, count in zip(self._names(), use, strict=True)]
+        rows = [("links", f"{len(self.band):,}"), ("pairs", f"{len(self.network.edges):,}")]
+        rows += [("bands", f"{self.bands:,}"), ("links on", _listed(shown, "; "))]
+        if self.start_cost is not None:
+            rows += [("cost before", f"{self.start_cost:,.10g}"), ("changes", f"{self.changes:,}")]
+        left = f"{len(self.pairs):,} pair{'s' * (len(self.pairs) != 1)}"
+        rows.append(("cost", f"{self.cost:,.10g}" + f", in {left}" * (self.cost > 0)))
+        if self.least_bands is None or self.clique is None:
+            rows.append(("lower bound", f"{self.lower_bound:,.10g}"))
+        else:
+            rows.append(("lower bound", f"{self.least_bands:,} band{'s' * (self.least_bands > 1)}"))
+            if len(self.clique) > 1:
+                links = _listed([str(name) for name in self.network.ids[self.clique]], ", ")
+                rows.append(("clique", f"{len(self.clique):,} links that all interfere: {links}"))
+        rows.append(("gap", f"{self.gap:.4%} ({STOPS[self.stopped]})"))
+        for at, (pair, cost) in enumerate(zip(self.pairs[:_WORST], self.pair_costs, strict=False)):
+            ends = (f"{self.network.ids[i]} on {self._names()[self.band[i]]}" for i in pair)
+            rows.append(("" if at else "worst pairs", f"{' and '.join(ends)}: {cost:,.6g}"))
+        rows.append(("time", f"{self.seconds:.2f} s"))
+        return "\n".join(f"{name:<12} {text}" for name, text in rows)
+
+    def plot(self, path: str | PathLike[str] | None = None, *, ax: Any = None) -> "Figure":
+        """Draw the bands and the interference left, on `ax` or a new figure, and save to `path`."""
+        from mgc_jax.plotting import Remaining, plot_plan
+
+        held = self.band[:, None] == np.arange(self.bands)
+        caption = f"cost {self.cost:,.6g}, gap {self.gap:.2%}"
+        remaining = Remaining(self.pairs, self.pair_costs)
+        return plot_plan(
+            self.network, held, caption, path, ax=ax, channels=self.channels, remaining=remaining
+        )
+
+    def _names(self) -> list[str]:
+        return list(self.channels or map(str, range(1, self.bands + 1)))
+
+
+def _listed(items: list[str], between: str) -> str:
+    more = f" and {len(items) - _NAMED:,} more" if len(items) > _NAMED else ""
+    return between.join(items[:_NAMED]) + more

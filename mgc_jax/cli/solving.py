@@ -1,0 +1,39 @@
+"""What `mgc allocate` and `mgc assign` do alike around their solve."""
+
+import argparse
+import time
+from typing import Any
+
+import mgc_jax
+from mgc_jax.cli.console import interruptible, warn
+from mgc_jax.io import plans
+from mgc_jax.io.atomic import check_output
+
+PICTURES = (".png", ".svg", ".pdf")
+_LEAST_SECONDS = 1e-3
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    """Refuse an --out or --plot that could not be written, or that would replace an input."""
+    inputs = [path for path in (args.file, args.keep) if path is not None]
+    for path, suffixes in ((args.out, plans.SUFFIXES), (args.plot, PICTURES)):
+        if path is not None:
+            check_output(path, suffixes, inputs)
+
+
+def run_until(deadline: float | None, solver: str, *arguments: Any, **options: Any) -> Any:
+    """Run the library's `solver` until done, the monotonic clock's `deadline`, or Ctrl-C."""
+    with interruptible() as presses:
+        # A KeyboardInterrupt raised while JAX loads can be swallowed, so it is raised afterwards.
+        from mgc_jax.runtime.disk_cache import use_disk_cache
+
+        solve = getattr(mgc_jax, solver)
+        use_disk_cache()
+        if presses:
+            raise KeyboardInterrupt
+        if deadline is not None:
+            options["time_limit"] = max(deadline - time.monotonic(), _LEAST_SECONDS)
+        plan = solve(*arguments, callback=lambda _: bool(presses), **options)
+    if plan.stopped == "callback":
+        warn(["interrupted; this is the best plan found so far"])
+    return plan

@@ -1,0 +1,114 @@
+"""A table of pairs: two links on each row, and what it costs if they share a channel."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mgc_jax.io.columns.numbers import read_numbers, tidy
+from mgc_jax.io.reading import about, read_table
+from mgc_jax.io.sites import Sites, graph_sites
+from mgc_jax.io.table import DECIMALS, Options, Table, quote, text_of
+
+_DECIBELS = re.compile(r"\s*db[mw]?$", re.IGNORECASE)
+_MOST_DECIBELS = 2_000  # sums of larger ones would overflow
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """What a table of pairs says.
+
+    Attributes:
+        links: every link that a row names, even a skipped one. Its edges are the usable rows.
+        rows: the table's rows, with the reason for each that is skipped.
+        first: the link that each of those rows names first, or −1.
+        costs: of each edge as a plain ratio, or None if no column has them.
+    """
+
+    links: Sites
+    rows: Sites
+    first: Int[np.ndarray, " rows"]
+    costs: Float[np.ndarray, " edges"] | None
+
+
+def read_pairs(path: Path, options: Options, ends: str, cost: str | None, db: bool) -> Pairs:
+    """`ends` names two columns with a comma between, and `cost` one, which may be in dB."""
+    table = read_table(path, replace(options, format=options.format or _text_format(path)))
+    with about(path):
+        columns = table.find_all(ends)
+        if len(set(columns)) != 2 or len(columns) != 2:
+            raise ValueError(f"--pairs is {ends!r}; name two columns from {table.listing()}")
+        columns += [] if cost is None else [table.find(cost)]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"{cost!r} is one of --pairs; name another column with --cost")
+        lines, cells = table.columns(columns)
+        titles = [repr(table.header[column]) for column in columns]
+        ids, pairs = _links(lines, table, cells[0], cells[1])
+        skipped = _unpaired(lines, pairs, ids, titles) | table.faults
+        costs = None
+        if cost is not None:
+            costs = _costs(table, options, cells[2], table.header[columns[2]], db)
+            for row in np.flatnonzero(np.isnan(costs)):
+                skipped.setdefault(lines[row], f"{quote(cells[2][row])} in {titles[2]} is no cost")
+            for row in (row for row in np.flatnonzero(costs < 0) if lines[row] not in skipped):
+                raise ValueError(
+                    f"{table.unit} {lines[row]} has {quote(cells[2][row])} in column {titles[2]}, "
+                    "but a cost cannot be negative; if the column is in dB, give --db"
+                )
+        usable = np.flatnonzero([line not in skipped for line in lines])
+        if lines and not len(usable):
+            why = f"{table.unit} {lines[0]}: {skipped[lines[0]]}"
+            raise ValueError(f"no row is usable ({why}); check --pairs, --cost and --db")
+
+    table.notes.append(f"pairs from {titles[0]} and {titles[1]}")
+    table.warnings += ["the table has no rows"] * (not lines)
+    if costs is not None:
+        table.notes.append(f"costs from {titles[2]}" + " in dB" * db)
+        if repeats := len(usable) - len(np.unique(pairs[usable] @ [len(ids), 1])):
+            table.warnings.append(f"rows that repeat a pair, and add to its cost: {repeats:,}")
+    links = graph_sites("pairs", ids, pairs[usable], None)
+    links.table.notes, links.table.warnings = table.notes, table.warnings
+    numbers = np.array(lines, np.int64)
+    rows = Sites(table, numbers, usable, numbers[usable], skipped=dict(sorted(skipped.items())))
+    return Pairs(links, rows, pairs[:, 0], None if costs is None else costs[usable])
+
+
+def _text_format(path: Path) -> str | None:
+    """An edge list would be read as a graph, and lose its third column."""
+    return "table" if {".edges", ".edgelist", ".el"} & set(path.suffixes) else None
+
+
+def _links(
+    lines: list[int], table: Table, firsts: list[Any], seconds: list[Any]
+) -> tuple[np.ndarray, Int[np.ndarray, "rows 2"]]:
+    """The names in order of appearance, and each row's two links, with −1 for a blank."""
+    index: dict[str, int] = {}
+
+    def link(cell: Any) -> int:
+        whole = isinstance(cell, float) and cell.is_integer()
+        name = text_of(int(cell) if whole else cell).strip()
+        return index.setdefault(name, len(index)) if name else -1
+
+    rows = zip(lines, firsts, seconds, strict=True)
+    pairs = [(-1, -1) if line in table.faults else (link(a), link(b)) for line, a, b in rows]
+    return np.fromiter(index, object), np.array(pairs, np.int64).reshape(-1, 2)
+
+
+def _unpaired(
+    lines: list[int], pairs: np.ndarray, ids: np.ndarray, titles: list[str]
+) -> dict[int, str]:
+    same = np.flatnonzero((pairs[:, 0] == pairs[:, 1]) & (pairs[:, 0] >= 0))
+    alone = {lines[r]: f"{quote(ids[pairs[r, 0]])} is paired with itself" for r in same}
+    return alone | {lines[row]: f"{titles[end]} is blank" for row, end in np.argwhere(pairs < 0)}
+
+
+def _costs(table: Table, options: Options, cells: list[Any], title: str, db: bool) -> np.ndarray:
+    """Plain costs, with NaN where there is none."""
+    if db:
+        cells = [_DECIBELS.sub("", tidy(c)) if isinstance(c, str) else c for c in cells]
+    given = DECIMALS.get(options.decimal or "")
+    values = read_numbers(cells, title, given, "." * (table.separator != ";"))
+    return 10 ** (np.where(values <= _MOST_DECIBELS, values, np.nan) / 10) if db else values

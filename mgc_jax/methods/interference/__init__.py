@@ -1,0 +1,1 @@
+"""One band for every link, with the least interference: the method of `assign`."""

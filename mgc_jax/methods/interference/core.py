@@ -1,0 +1,186 @@
+"""Set aside the links that are sure to cost nothing, and give them their bands at the end."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Int
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from mgc_jax.methods.interference.costs import TIE, Costs, listen
+from mgc_jax.methods.interference.overlap import sufficient
+from mgc_jax.model.graph import Graph
+from mgc_jax.model.interference import NEW, Bands, Interference
+from mgc_jax.runtime.native import native
+
+_TIE_PASSES = 10  # two or three are the rule
+
+
+@dataclass(frozen=True)
+class Core:
+    """What is left to decide. The best plan of the whole costs `settled` more than its best.
+
+    Attributes:
+        problem: on the free links, and after them stand-ins for their pinned neighbours.
+        part: of each of its links. Parts have nothing to do with each other.
+        links: the free links, by their numbers in the whole.
+        bands: the number in the whole of each of its bands.
+        fixed: the whole's plan for the pinned links, and `NEW` for all others.
+        easy: the links that were set aside. Each has a band free if those before it go first.
+        settled: the cost among pinned links.
+    """
+
+    problem: Interference
+    part: Int[np.ndarray, " nodes"]
+    links: Int[np.ndarray, " free"]
+    bands: Int[np.ndarray, " kept"]
+    fixed: Bands
+    easy: Int[np.ndarray, " easy"]
+    settled: float
+
+    @classmethod
+    def of(cls, whole: Interference) -> "Core":
+        whole, bands = _fewer_bands(_without_spare_changes(whole))
+        easy = _easy_links(whole)
+        left = np.ones(whole.links, bool)
+        left[easy] = False
+        pinned = left & (whole.allowed.sum(axis=1) == 1)
+        fixed = np.where(pinned, whole.allowed.argmax(axis=1), NEW)
+        among_pinned = pinned[whole.source] & pinned[whole.matrix.indices]
+        settled = float(whole.entry_costs(fixed)[among_pinned].sum())
+
+        links = np.flatnonzero(left & ~pinned)
+        if len(links):  # neighbours stay close in memory
+            links = links[csgraph.reverse_cuthill_mckee(whole.mutual[links][:, links], True)]
+        free = whole.among(links)
+        if whole.max_changes is not None:
+            elsewhere = len(whole.must_change) - len(free.must_change)
+            free = replace(free, max_changes=whole.max_changes - elsewhere)
+        part = Graph(free.mutual.indptr, free.mutual.indices).components().astype(np.int64)
+        if free.limited:  # they all draw on one budget
+            part[:] = 0
+        else:
+            free = replace(free, max_changes=None)
+        problem, part = _with_stand_ins(whole, free, links, part, fixed)
+        return cls(problem, part, links, bands, np.where(pinned, bands[fixed], NEW), easy, settled)
+
+    def plan(self, costs: Costs, band: Bands) -> Bands:
+        """The whole's plan from one of the core, with ties broken. `costs` are the whole's."""
+        plan = self.fixed.copy()
+        plan[self.links] = self.bands[band[: len(self.links)]]
+        use = np.bincount(plan[plan != NEW], minlength=costs.allowed.shape[1])
+        heard, every = np.zeros(len(use)), np.arange(len(plan))
+        kept = np.isin(np.arange(len(use)), self.bands)  # a band between two would spoil both
+        _settle(costs._replace(allowed=costs.allowed & kept), plan, self.easy, use, heard)
+        for _ in range(_TIE_PASSES):
+            if not _settle(costs, plan, every, use, heard):
+                break
+        return plan
+
+
+def _without_spare_changes(problem: Interference) -> Interference:
+    """Where the links that must change use up the limit, all others are as good as pinned."""
+    if problem.max_changes != len(problem.must_change):
+        return problem
+    own = problem.start[:, None] == np.arange(problem.bands)
+    allowed = np.where(problem.may_stay[:, None], own, problem.allowed)
+    return replace(problem, allowed=allowed, max_changes=None)
+
+
+def _fewer_bands(problem: Interference) -> tuple[Interference, Int[np.ndarray, " kept"]]:
+    """Drop the bands that overlap others, where that provably loses nothing."""
+    unlimited = problem.allowed.all() and not problem.replanning
+    if not unlimited or problem.bands_alike or (kept := sufficient(problem.overlap)) is None:
+        return problem, np.arange(problem.bands)
+    overlap, allowed = problem.overlap[np.ix_(kept, kept)], problem.allowed[:, kept]
+    return replace(problem, overlap=overlap, allowed=allowed), kept
+
+
+def _easy_links(problem: Interference) -> Int[np.ndarray, " easy"]:
+    """A link with too few neighbours to spoil all its bands is easy, and then spoils none."""
+    spoilt_by_one = max((problem.overlap + problem.overlap.T > 0).sum(axis=1).max(), 1)
+    choices = np.where(problem.may_stay, 1, problem.allowed.sum(axis=1))
+    graph = Graph(problem.mutual.indptr.astype(np.int64), problem.mutual.indices.astype(np.int32))
+    return peel(graph, -(-choices // spoilt_by_one))[::-1].copy()
+
+
+def peel(graph: Graph, room: Int[np.ndarray, " links"]) -> Int[np.ndarray, " peeled"]:
+    """The links that go, in order, if each goes once it has fewer neighbours left than `room`."""
+    excess, order = graph.degree - room, np.zeros(graph.links, np.int64)
+    return order[: _peel(graph, excess, order)]
+
+
+@native
+def _peel(graph: Graph, excess: np.ndarray, order: np.ndarray) -> int:
+    at = count = 0
+    for link in range(len(excess)):
+        if excess[link] < 0:
+            order[count] = link
+            count += 1
+    while at < count:
+        for entry in range(graph.start[order[at]], graph.start[order[at] + 1]):
+            other = graph.neighbour[entry]
+            excess[other] -= 1
+            if excess[other] == -1:
+                order[count] = other
+                count += 1
+        at += 1
+    return count
+
+
+def _with_stand_ins(
+    whole: Interference, free: Interference, links: np.ndarray, part: np.ndarray, fixed: Bands
+) -> tuple[Interference, Int[np.ndarray, " nodes"]]:
+    """Add one pinned link for each part and band, in place of all those that the part touches."""
+    pinned = np.flatnonzero(fixed != NEW)
+    if not len(pinned) or not len(links):
+        return free, part
+    sides = [sparse.coo_array(m[links][:, pinned]) for m in (whole.matrix, whole.matrix.T.tocsr())]
+    keys = [part[side.row] * whole.bands + fixed[pinned[side.col]] for side in sides]
+    distinct = np.unique(np.concatenate(keys))
+    hears, heard_by = (
+        sparse.csr_array(
+            (side.data, (side.row, np.searchsorted(distinct, key))), (len(links), len(distinct))
+        )
+        for side, key in zip(sides, keys, strict=True)
+    )
+    their_part, their_band = np.divmod(distinct, whole.bands)
+    problem = replace(
+        free,
+        matrix=sparse.block_array([[free.matrix, hears], [heard_by.T, None]], format="csr"),
+        allowed=np.vstack([free.allowed, their_band[:, None] == np.arange(whole.bands)]),
+        start=np.concatenate([free.start, np.full(len(distinct), NEW)]),
+    )
+    return problem, np.concatenate([part, their_part])
+
+
+@native
+def _settle(
+    costs: Costs, band: Bands, links: np.ndarray, use: np.ndarray, heard: np.ndarray
+) -> int:
+    """Give each of `links` its cheapest band, unless that is a new change. Returns the moves.
+
+    Among equals it takes the deployed band, and else the one that is least in `use`.
+    """
+    moves = 0
+    for link in links:
+        listen(costs, band, link, heard)
+        start, old = costs.start[link], band[link]
+        if old >= 0 and old == start:
+            continue
+        if old >= 0:
+            use[old] -= 1
+        least, new = np.inf, old
+        for cost in heard:
+            least = min(least, cost)
+        cheap = least * (1 + TIE)
+        if old >= 0 and heard[old] > cheap:
+            new = NEW
+        for own in range(len(heard)):
+            better = new == NEW or own == start or (new != start and use[own] < use[new])
+            if heard[own] <= cheap and better:
+                new = own
+        band[link] = new
+        use[new] += 1
+        moves += new != old
+    return moves

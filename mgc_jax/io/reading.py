@@ -1,11 +1,11 @@
 """Tells a file's format from its contents and its name, and hands it to that format's reader."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 from mgc_jax.io import encoding, jsontext, source
 from mgc_jax.io.columns.layout import find_layout
@@ -33,7 +33,11 @@ from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Options, Table
 from mgc_jax.model import limits
 
-_GRAPH_READERS = {"metis": metis.read, "dimacs": dimacs.read, "edges": edgelist.read}
+_GRAPH_READERS: dict[str, Callable[[TextIO], Sites]] = {
+    "metis": metis.read,
+    "dimacs": dimacs.read,
+    "edges": edgelist.read,
+}
 _SUFFIXES = {
     **dict.fromkeys((".graph", ".metis"), "metis"),
     **dict.fromkeys((".dimacs", ".col", ".clq"), "dimacs"),
@@ -89,17 +93,6 @@ def read_table(path: Path, options: Options) -> Table:
     """The rows of any supported file, whether or not they have positions."""
     with about(path):
         return _table_of(_read(source.load(path), options, True))
-
-
-def read_matrix(path: Path, options: Options) -> tuple[Sites, Any]:
-    """The links of a Matrix Market, MATLAB or NumPy file, and its square matrix of finite values.
-
-    The matrix is dense or scipy sparse. `read_sites` leaves the same in `Sites.matrix`.
-    """
-    sites = read_sites(path, options, has_reach=False)
-    if sites.matrix is None:
-        raise ValueError(f"{path}: this is no matrix; give a .mtx, .mat, .npz or .npy file")
-    return sites, sites.matrix
 
 
 def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) -> Table | Sites:

@@ -27,7 +27,7 @@ class Sites:
     positions: np.ndarray | None = None  # [links, 2] longitude and latitude, or x and y
     geographic: bool = False
     edges: np.ndarray | None = None
-    matrix: Any = None  # of a matrix file: its values, dense or scipy sparse
+    matrix: Any = None  # of a matrix file: its values, dense or scipy sparse, with any diagonal
     weights: np.ndarray | None = None
     skipped: dict[int, str] = field(default_factory=dict)  # the reason for each line left out
     decimal: str | None = None  # the decimal mark that the user gave

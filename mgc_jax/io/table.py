@@ -65,7 +65,10 @@ class Table:
     label: str | None = None  # the column that names the rows, if none is named like an id
 
     def find(self, name: str) -> int:
-        """The index of the column with this name, or with this number counted from 1."""
+        """The index of the column with this name, or with this number counted from 1.
+
+        The end of a dotted name will do, if it is the only one: `lat` for `location.lat`.
+        """
         _check_text("a column's name", name)
         for key in (str, fold):
             found = [i for i, title in enumerate(self.header) if key(title) == key(name)]
@@ -76,6 +79,11 @@ class Table:
                 raise ValueError(f"several columns are named {name!r}; give its number, {numbers}")
         if name.strip().isdecimal() and 1 <= int(name) <= len(self.header):
             return int(name) - 1
+        nested = [
+            i for i, title in enumerate(self.header) if fold(title).endswith(f".{fold(name)}")
+        ]
+        if len(nested) == 1:
+            return nested[0]
         raise ValueError(f"no column is named {name!r}; choose from {self.listing()}")
 
     def find_all(self, names: str) -> list[int]:

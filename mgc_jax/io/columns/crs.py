@@ -39,6 +39,8 @@ def _system(name: str) -> Any:
     from pyproj.exceptions import CRSError
 
     text = re.sub(r"(?i)^\+init=(\S+)$", r"\1", without_files(name))  # an outdated spelling
+    if code := re.fullmatch(r"(?i)(?:urn:.*:)?EPSG::?(\d{1,9})", text):
+        text = from_code(code[1])  # Esri's codes are often given as EPSG's
     try:
         system: Any = CRS.from_user_input(text)
         while system.is_compound or system.is_bound:

@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from typing import TextIO
 
 import numpy as np
 
@@ -19,20 +19,21 @@ _DISTANCES, _LOOPS, _DEMANDS = (
 )
 
 
-def read(text: Iterable[str]) -> Sites:
+def read(text: TextIO) -> Sites:
     """The graph and its vertex weights. An edge may also be a bare `u v`, as in PACE files.
 
     The lines `d`, `v` and `x` tell how a graph was generated, and are passed over. But in a file
     with no `d` line, `v` and two numbers is a weight, as in several published sets.
     """
-    banded = drawn = False
+    drawn = any(line.startswith(("d ", "d\t", "D ")) for line in text)
+    text.seek(0)
+    banded = False
     ignored: Counter[str] = Counter()
     links, stated, listed = -1, -1, 0
     ends = array("i")
     weights: dict[int, float] = {}
     for number, line in enumerate(text, 1):
         kind, *fields = line.lower().split() or ["c"]
-        drawn |= kind == "d"
         if kind[0] in "c%#" or kind in ("d", "x") or (kind == "v" and (drawn or len(fields) > 2)):
             continue
         if kind.isdecimal():

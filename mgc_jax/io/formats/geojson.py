@@ -27,7 +27,9 @@ def collection(values: list[Any]) -> dict[str, Any] | None:
         return None
     shapes = (feature.get("geometry") for feature in features)
     typed = any(isinstance(shape, dict) and "type" in shape for shape in shapes)
-    return document if typed or all(f.get("type") == "Feature" for f in features) else None
+    kinds = (member.get("type") for member in values + features if isinstance(member, dict))
+    named = any(kind in ("Feature", "FeatureCollection") for kind in kinds)
+    return document if typed or named or not features else None
 
 
 def read(document: dict[str, Any], axes: str | None) -> Table:

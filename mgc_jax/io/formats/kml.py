@@ -103,6 +103,9 @@ def _attributes(mark: Element) -> dict[str, str]:
         if part.tag in ("Data", "SimpleData"):
             text = part.findtext("value") if part.tag == "Data" else part.text
             cells[features.unused(part.get("name", ""), cells)] = text or ""
+    for tag in ("address", "Snippet"):  # standard, but left unread by GDAL
+        if text := mark.findtext(tag):
+            cells[features.unused(tag.lower(), cells)] = text
     return cells
 
 

@@ -92,6 +92,9 @@ def _flattened(record: dict[str, Any]) -> dict[str, Any]:
     while waiting:
         key, value = waiting.pop()
         if isinstance(value, dict):
+            place = value.get("coordinates")
+            if value.get("type") == "Point" and isinstance(place, list):  # GeoJSON's, so in order
+                value = dict(zip(("lon", "lat", "height"), place, strict=False))
             waiting += [(f"{key}.{inner}", item) for inner, item in value.items()][::-1]
         else:
             flat[features.unused(key, flat)] = value

@@ -206,3 +206,8 @@ def test_a_point_in_another_system_than_the_rest_is_skipped(read):
     rows = ["SRID=2154;POINT (65 68)", "SRID=4326;POINT (2 48)", "SRID=4326;POINT (3 48)"]
     sites = read("id,wkt\n" + "".join(f"a,{row}\n" for row in rows))
     assert (sites.positions.tolist(), list(sites.skipped)) == ([[2, 48], [3, 48]], [2])
+
+
+def test_opening_hours_are_no_position(read):
+    with pytest.raises(ValueError, match="no latitude and longitude"):
+        read("id,p,q,open\na,48.5,2.25,08:30 / 17:45\n", axes="latlon")

@@ -52,6 +52,7 @@ def test_the_geometry_overrules_properties(read):
         ("urn:ogc:def:crs:OGC:1.3:CRS84", None),
         ("EPSG:4258", None),
         ("urn:ogc:def:crs:EPSG::3301", "unit: metre"),
+        ("urn:ogc:def:crs:EPSG::102100", "Mercator"),
         ("EPSG:2263", "unit: US survey foot"),
         ("EPSG:3857", "unit: metre"),
     ],

@@ -113,6 +113,7 @@ def test_bandwidth_colouring_says_what_is_ignored(read):
     [
         ("d 2 L2\nv 1 0.5 0.5\nv 2 -1 3\nx MINLENGTH 1", None),
         ("d 1 L2\nv 1 5", None),
+        ("v 0.5 0.25\nv 10 20\nd 2 L2", None),
         ("v 1 5", [5, 1]),
     ],
 )

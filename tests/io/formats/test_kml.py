@@ -26,13 +26,13 @@ def test_attributes_of_both_kinds_stay_as_typed(read):
     schema = '<Schema id="s"><SimpleField name="code" type="int"/></Schema>'
     typed = '<SchemaData schemaUrl="#s"><SimpleData name="code">007</SimpleData></SchemaData>'
     loose = '<Data name="icon"><value>a &amp; b</value></Data>'
-    text = "<description><![CDATA[<b>x</b>]]></description>"
+    text = "<description><![CDATA[<b>x</b>]]></description><address>1 High St</address>"
     text += f"<ExtendedData>{typed}{loose}</ExtendedData>"
     sites = read(kml(schema, mark("Zoë", " 2.25, 48.5, 30\n", text)), "a.kml")
     assert sites.ids.tolist() == ["Zoë"]
     assert cells(sites) == [
         {"code": "007", "icon": "a & b", "name": "Zoë", "description": "<b>x</b>"}
-        | {"geometry_lon": 2.25, "geometry_lat": 48.5, "geometry_z": 30}
+        | {"address": "1 High St", "geometry_lon": 2.25, "geometry_lat": 48.5, "geometry_z": 30}
     ]
 
 

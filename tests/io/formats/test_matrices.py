@@ -11,8 +11,6 @@ from hypothesis.extra.numpy import arrays
 from scipy import sparse
 
 import mgc_jax as mgc
-from mgc_jax.io.reading import read_matrix
-from mgc_jax.io.table import Options
 
 PATH = np.eye(4, k=1)
 MARKET = "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 2\n4 3\n"
@@ -55,11 +53,11 @@ WRITERS = {
         lambda n: arrays(float, (n, n), elements=st.sampled_from([0, 0, 0.25, -3]))
     )
 )
-def test_every_form_gives_the_values_and_their_graph(save, values):
+def test_every_form_gives_the_values_and_their_graph(read, values):
     conflicts = np.argwhere(np.triu((values != 0) | (values.T != 0), 1)).tolist()
     for name, write in WRITERS.items():
-        sites, matrix = read_matrix(save(write(values), name), Options())
-        assert sparse.coo_array(matrix).toarray().tolist() == values.tolist(), name
+        sites = read(write(values), name)
+        assert sparse.coo_array(sites.matrix).toarray().tolist() == values.tolist(), name
         assert sites.network(None).edges.tolist() == conflicts, name
         assert sites.ids[0] == (".np" not in name)
 

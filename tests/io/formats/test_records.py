@@ -54,3 +54,13 @@ def test_the_answer_of_an_arcgis_server_has_its_system(read):
     ]
     sites = read(json.dumps({"spatialReference": {"wkid": 102100}, "features": features}), "a.json")
     assert (sites.ids.tolist(), sites.network(250).edges.tolist()) == ([0, 1], [[0, 1]])
+
+
+def test_a_geojson_point_in_a_record_has_its_order(read):
+    records = [{"id": "a", "loc": {"type": "Point", "coordinates": [8.8, 53.1]}}, {"id": "b"}]
+    assert read(json.dumps(records), "a.json").positions.tolist() == [[8.8, 53.1]]
+
+
+def test_the_end_of_a_dotted_name_finds_its_column(read):
+    text = json.dumps([{"properties": {"a": 1, "b": 2}}])
+    assert read(text, "a.json", position="a,b", axes="xy").positions.tolist() == [[1, 2]]

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from mgc_jax.methods.certified.device_descent import DeviceDescent
 
 STEPS_A_CALL = 10  # between two looks at the gap and at the clock
-_FIRST_RATE, _LAST_RATE = 0.25, 0.003
+_FIRST_RATE = 0.25
+_LAST_RATE_BY_STEPS = 0.3  # the last rate, times the steps: a longer descent ends more finely
 _STATES_A_SECOND = 6e6  # that can be listed and then descended over; it caps a hurried covering
 
 
@@ -68,10 +69,10 @@ def begin(
     return DeviceDescent(graph, weight, clusters, unit)
 
 
-def rates(start: float, end: float) -> Float[np.ndarray, " steps"]:
-    """The rates of one call, between two shares of the whole descent."""
-    shares = np.linspace(start, min(end, 1), STEPS_A_CALL, dtype=np.float32)
-    return _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** shares
+def rates(done: float, steps: int) -> Float[np.ndarray, " call"]:
+    """The rates of the next call, when this share of a descent of so many steps is `done`."""
+    shares = np.minimum(done + np.arange(1, STEPS_A_CALL + 1) / steps, 1)
+    return (_FIRST_RATE * (_LAST_RATE_BY_STEPS / steps / _FIRST_RATE) ** shares).astype(np.float32)
 
 
 def _on_host() -> bool:

@@ -178,7 +178,7 @@ class Rounds:
         seconds, stride = descending.left, bounding.STEPS_A_CALL / effort.steps
         mean, calls = np.zeros(graph.links), 0
         while (done := max(calls * stride, descending.used(seconds))) < 1 and not self._met:
-            descent.advance(bounding.rates(done, done + stride), descending, crew)
+            descent.advance(bounding.rates(done, effort.steps), descending, crew)
             if calls % 8 == 6:  # an accelerator works meanwhile
                 self._shortlist(self._from_bound, region, mean, 1, 1, clock, crew)
             bounds, mean = descent.read()

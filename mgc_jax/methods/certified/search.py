@@ -22,6 +22,9 @@ from mgc_jax.model.graph import Graph
 from mgc_jax.model.options import Options
 
 _EXACT_BUDGET = 1 << 17  # states at one link; past this, bracketing a component is cheaper
+# What the bold rules leave has long conflicts, which floors miss, so its bound is ten times looser.
+# It takes the place of the gentle rules' graph only if it has this share of the size or less.
+_BOLD_SHARE = 0.5
 _SKETCH_READS = 16  # of the graph by a first anneal, which then comes within about 1%
 _CROWDED_DEGREE, _CROWDED_SIZE = 10, 100_000  # past both, the rules take long and seldom finish
 _REDUCING_SECONDS = 1.5e-7  # for each unit of a graph's size; it only decides what is begun
@@ -108,8 +111,8 @@ class Search:
         reducing = clock.share(0.6)
         gentle = reduced.then(reduce(reduced.graph, reduced.weight, GENTLE, reducing))
         bold = reduce(gentle.graph, gentle.weight, BOLD, reducing)
-        swollen = bold.graph.size > gentle.graph.size
-        self._reduced = reduced = gentle if swollen else gentle.then(bold)
+        kept = bold.graph.size <= _BOLD_SHARE * gentle.graph.size
+        self._reduced = reduced = gentle.then(bold) if kept else gentle
         if reducing.over and reduced.graph.links:
             return self._sketch(reduced, math.inf, clock, crew)
 
@@ -117,7 +120,7 @@ class Search:
         chosen, unsolved = solve_floor(
             bold.graph, bold.weight, budget, CAPACITY, thin=False, clock=clock.share(0.3)
         )
-        if swollen:
+        if not kept:
             chosen, unsolved = bold.lift(chosen), bold.origin[unsolved]
         if not len(unsolved):
             chosen = reduced.lift(chosen)

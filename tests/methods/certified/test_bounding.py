@@ -17,7 +17,9 @@ def descend(network, weight, budget, calls):
     graph = Graph.from_edges(len(network), network.edges)
     descent = bounding.begin(graph, weight, level_cells(graph)[:, :1], 4, budget, ENDLESS)
     for call in range(calls):
-        descent.advance(bounding.rates(call / calls, (call + 1) / calls), ENDLESS, Crew())
+        descent.advance(
+            bounding.rates(call / calls, calls * bounding.STEPS_A_CALL), ENDLESS, Crew()
+        )
     return descent.read()
 
 

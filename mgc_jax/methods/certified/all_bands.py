@@ -63,7 +63,8 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     for _ in _stages(searches, clock, options.watched):
         standings, now = [search.standing for search in searches], time.monotonic()
         news = any(new is not old for new, old in zip(standings, told, strict=True))
-        if options.watched and news and (now >= due or clock.over):
+        # At the end there must have been one, even if every search still waits for a compilation.
+        if (news or not due) if clock.over else (news and now >= due):
             yield outcome("time_limit")
             told, due = standings, now + (time.monotonic() - now) / _REPORTING
     if all(search.finished for search in searches):
@@ -82,7 +83,7 @@ def _end(problem: Problem, deadline: float) -> float:
 
 
 def _stages(searches: list[Search], clock: Clock, watched: bool) -> Iterator[None]:
-    """Run the searches until they finish or the time is up, and yield now and then meanwhile."""
+    """Run the searches until they finish or the time is up, and if `watched` yield meanwhile."""
     cores = min(threads.available(), _THREADS)
 
     @threads.with_settings
@@ -107,7 +108,8 @@ def _stages(searches: list[Search], clock: Clock, watched: bool) -> Iterator[Non
                         future.result()
                     if stopping.requested():
                         clock.stop.set()
-                    if running or not (clock.over or all(s.finished for s in left)):
+                    more = running or not (clock.over or all(s.finished for s in left))
+                    if watched and more:
                         yield
         finally:
             clock.stop.set()

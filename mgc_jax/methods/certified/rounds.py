@@ -27,6 +27,11 @@ _LONGEST = 6  # rounds in which it grows; after them, more anneals do better tha
 _REMEMBERED = 12  # annealed plans, whose links make the shortlists
 _BRANCHING = 4  # work for trees over that for an anneal, where all components are small
 
+# The most that each part takes of the time that is left, so that the parts after it get some. The
+# first is for trees, for a covering, and for the most promising links. Anneals come last, and
+# leave only what it takes to combine them.
+_PREPARING, _DESCENDING, _DRAWING, _ANNEALING = 0.5, 0.7, 0.6, 0.92
+
 
 class Rounds:
     """A round branches on small components, lowers the bound, anneals and solves shortlists.
@@ -62,12 +67,15 @@ class Rounds:
         """A first plan and bound for every component."""
         region = self._brackets.unproven()
         self._brackets.tighten(region.links, clique_cover.cover(region.graph, region.weight))
-        self._improve(clock, crew)
-        promptness.LOADED.set()
+        if self._brackets.gaps().any():
+            self._improve(clock, crew)
+            promptness.LOADED.set()
+        else:
+            self._publish()
 
     def run(self, clock: Clock, crew: Crew) -> None:
         """The next round, or what fits of it."""
-        self._branch(clock.share(0.5), crew)
+        self._branch(clock.share(_PREPARING), crew)
         if not (self.stalled or self._met) and self._is_time_to_descend(clock):
             self._descend(clock, crew)
         if not (self._met or clock.over):
@@ -97,7 +105,7 @@ class Rounds:
         last = clock.left < 2 * _GROWTH * self._annealing[-1]  # no further round would fit
         work = math.inf if last else self._work(region)
         self._gained = False
-        for plan in anneal(region, chosen, promise, work, seed, clock.share(0.92), crew):
+        for plan in anneal(region, chosen, promise, work, seed, clock.share(_ANNEALING), crew):
             self._gained |= brackets.offer(region, plan)
             self._plans.append(np.zeros_like(brackets.chosen))
             self._plans[-1][region.links] = plan
@@ -148,9 +156,8 @@ class Rounds:
             tree.search(brackets.chosen[region.links], share, clock)
             return region, tree
 
-        for region, tree in filter(
-            None, crew.map(search, small[np.argsort(sizes[small])].tolist())
-        ):
+        smallest_first = small[np.argsort(sizes[small], kind="stable")].tolist()
+        for region, tree in filter(None, crew.map(search, smallest_first)):
             brackets.offer(region, tree.chosen)
             if tree.proven:
                 brackets.tighten(region.links, region.weight * tree.chosen)
@@ -168,13 +175,13 @@ class Rounds:
         height = (self._options.floor_height or 4) + effort.extra_rows
         rows = rows[:, : effort.axes] + self._rng.integers(height)
         budget = self._options.state_budget or effort.budget
-        descent = bounding.begin(graph, weight, rows, height, budget, clock.share(0.5))
+        descent = bounding.begin(graph, weight, rows, height, budget, clock.share(_PREPARING))
         if descent is None:
             self._descending.append(2 * (time.monotonic() - started))  # at the least
             return
 
         roots = links[np.unique(graph.components(), return_index=True)[1]]
-        descending = clock.share(0.7)
+        descending = clock.share(_DESCENDING)
         seconds, stride = descending.left, bounding.STEPS_A_CALL / effort.steps
         mean, calls = np.zeros(graph.links), 0
         while (done := max(calls * stride, descending.used(seconds))) < 1 and not self._met:
@@ -187,12 +194,10 @@ class Rounds:
             calls += 1
         self._descending.append(time.monotonic() - started)
         self._promise[links] = mean
-        for plan in most_promising(region, mean, budget, clock.share(0.5)):
+        for plan in most_promising(region, mean, budget, clock.share(_PREPARING)):
             brackets.offer(region, plan)
         self._publish()
-        draws = effort.patience * (1 if self._met else 10)
-        self._shortlist(
-            self._from_bound, region, mean, effort.patience, draws, clock.share(0.6), crew
-        )
+        draws, drawing = effort.patience * (1 if self._met else 10), clock.share(_DRAWING)
+        self._shortlist(self._from_bound, region, mean, effort.patience, draws, drawing, crew)
         self._descents += 1
         self.stalled = self._descents > 1 and brackets.gaps().sum() > _STALL * before

@@ -28,6 +28,8 @@ _BOLD_SHARE = 0.5
 _SKETCH_READS = 16  # of the graph by a first anneal, which then comes within about 1%
 _CROWDED_DEGREE, _CROWDED_SIZE = 10, 100_000  # past both, the rules take long and seldom finish
 _REDUCING_SECONDS = 1.5e-7  # for each unit of a graph's size; it only decides what is begun
+# The most that each step takes of the time that is left, so that the local search gets some.
+_SKETCHING, _REDUCING, _SOLVING = 0.5, 0.6, 0.3
 
 
 class Standing(NamedTuple):
@@ -76,7 +78,7 @@ class Search:
             self._reduced = Reduction.none(self._graph, self._weight)
             size, links = self._graph.size, self._graph.links
             if size > max(_CROWDED_SIZE, (1 + _CROWDED_DEGREE) * links):
-                self._sketch(self._reduced, _SKETCH_READS * size, clock.share(0.5), Crew())
+                self._sketch(self._reduced, _SKETCH_READS * size, clock.share(_SKETCHING), Crew())
             else:
                 self._open(self._reduced, clock, crew)
         stalled = self._rounds is not None and self._rounds.stalled and math.isinf(clock.end)
@@ -108,7 +110,7 @@ class Search:
         """
         if clock.left < _REDUCING_SECONDS * reduced.graph.size:
             return self._sketch(reduced, math.inf, clock, crew)
-        reducing = clock.share(0.6)
+        reducing = clock.share(_REDUCING)
         gentle = reduced.then(reduce(reduced.graph, reduced.weight, GENTLE, reducing))
         bold = reduce(gentle.graph, gentle.weight, BOLD, reducing)
         kept = bold.graph.size <= _BOLD_SHARE * gentle.graph.size
@@ -118,7 +120,7 @@ class Search:
 
         budget = self._options.state_budget or _EXACT_BUDGET
         chosen, unsolved = solve_floor(
-            bold.graph, bold.weight, budget, CAPACITY, thin=False, clock=clock.share(0.3)
+            bold.graph, bold.weight, budget, CAPACITY, thin=False, clock=clock.share(_SOLVING)
         )
         if not kept:
             chosen, unsolved = bold.lift(chosen), bold.origin[unsolved]

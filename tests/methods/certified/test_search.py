@@ -5,6 +5,7 @@ import pytest
 
 import mgc_jax as mgc
 from mgc_jax.methods.certified import branching, promptness, rounds, search
+from mgc_jax.methods.certified.brackets import Brackets
 from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.local_search import Annealer
@@ -146,6 +147,26 @@ def test_no_time_at_all_still_gives_a_full_plan(monkeypatch):
     network, utility = bed(14, 14, 4.8, 1, bands=1)
     plan = mgc.allocate(network, utility=utility, time_limit=0)
     assert maximal(network, plan.assignment, utility)
+
+
+def test_a_search_that_waits_for_a_compilation_leaves_the_greedy_plan(monkeypatch):
+    compiled = threading.Event()
+    monkeypatch.setattr("mgc_jax.allocation.is_prompt", lambda *_: True)
+    monkeypatch.setattr(search.Search, "stage", lambda *_: compiled.wait(60))
+    network, utility = bed(6, 6, bands=1)
+    try:
+        plan = mgc.allocate(network, utility=utility, time_limit=1)
+    finally:
+        compiled.set()
+    assert maximal(network, plan.assignment, utility)
+
+
+def test_a_cover_can_prove_the_plan_before_any_round():
+    graph, published = Graph.from_edges(2, np.array([[0, 1]])), []
+    brackets = Brackets(graph, np.array([5, 3]), np.array([True, False]), np.arange(2))
+    first = rounds.Rounds(brackets, lambda: None, Options("certified"), lambda: published.append(1))
+    first.begin(Clock(), Crew())
+    assert (brackets.bounds.tolist(), published) == ([5], [1])
 
 
 def test_stubborn_components_are_proven_without_a_descent(monkeypatch):

@@ -101,6 +101,19 @@ def test_a_geopackage_runs_nothing(tmp_path):
         read_sites(path, Options())
 
 
+def test_a_virtual_table_opens_no_other_file(tmp_path, save):
+    path, other = layer(tmp_path / "a.gpkg"), save("x,y\n1,2\n", "other.csv")
+    run(
+        path,
+        f"""INSERT INTO gpkg_contents (table_name, data_type) VALUES ('t', 'attributes');
+        PRAGMA writable_schema = ON;
+        INSERT INTO sqlite_master VALUES
+            ('table', 't', 't', 0, 'CREATE VIRTUAL TABLE t USING VirtualOGR(''{other}'')');""",
+    )
+    with pytest.raises(ValueError, match=r"no layer is 't'; give --layer with one of 'a'$"):
+        read_sites(path, Options(layer="t"))
+
+
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg"])
 def test_another_format_under_the_name_opens_nothing(tmp_path, server, name):
     path = layer(tmp_path / name)

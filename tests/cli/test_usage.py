@@ -77,7 +77,7 @@ def test_these_load_no_solver(line, answer):
     }
 
 
-@pytest.mark.parametrize("command", ["demo", "allocate", "verify"])
+@pytest.mark.parametrize("command", ["demo", "allocate", "assign", "verify"])
 def test_the_manual_has_every_flag(mgc, command):
     manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
     flags = re.compile(r"--[a-z]+(?:-[a-z]+)*")

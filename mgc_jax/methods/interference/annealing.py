@@ -26,7 +26,7 @@ _PRICES = 0.003, 0.5
 _PIECES = 2, 20
 _WARM_UP = 8  # passes until the full number of sweeps
 _DOUBLING = 150  # passes until twice as many
-_RIVALS = 1  # after each pass
+_RIVALS = 2  # after each pass
 _RIVAL_SHARE = 0.3  # of the links get a new layout; with more, the layouts would touch
 _DETAIL_PASSES, _DETAIL_EFFORT = 4, 0.5
 

@@ -30,12 +30,13 @@ from mgc_jax.runtime.native import native
 # The tuning is what did best on site lists and measured pairs, with and without limits.
 _CLIQUES = Kind(lowest=0, steps=1_000, searches=1)
 _TRIANGLES = Kind(lowest=-1, steps=3, searches=MOST_NODES)
+_SHORT = Kind(lowest=-1, steps=7, searches=8)
 _ANY = Kind(lowest=-1, steps=1_000, searches=1)
 _CLIQUES_FIRST = 30  # rounds; other cuts are a distraction while x is far from settled
-_KINDS = _CLIQUES, _TRIANGLES, _ANY  # in turn, after those
-_SWEEPS = 8  # over the prices, in a round
+_KINDS = _CLIQUES, _TRIANGLES, _ANY, _CLIQUES, _SHORT  # in turn, after those
+_SWEEPS = 5  # over the prices, in a round
 _MOST_IDLE = 3  # rounds; a cut that is forgotten sooner is broken again at once
-_STEP, _ANCHORED_STEP = 1.0, 0.3  # how far x moves under a cost of the usual size
+_STEP = 0.5  # how far x moves under a cost of the usual size
 _OWN_COST = 0.75  # a pair's step follows its own cost by this power, and its links' by the rest
 _AVERAGED = 6  # the mean of the prices is over about the last sixth of the rounds
 
@@ -111,7 +112,7 @@ class _Program:
         self._part, self._pair_part = part, part[np.minimum(pairs.later.source, pairs.links - 1)]
         self._unit = splits.share.sum()
         self._squares = splits.least_squares(MOST_NODES * HEAVIEST)
-        self._step = (_ANCHORED_STEP if self.anchored else _STEP) / _scale(problem, pairs)
+        self._step = _STEP / _scale(problem, pairs)
         self._cuts, self._local = _first_cuts(problem, pairs), Neighbourhood.empty(pairs.near.links)
         self._held = self._lasting = int(self._cuts.first[1] > 0)
         self._x, self._reduced = pairs.low.copy(), pairs.cost

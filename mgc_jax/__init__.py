@@ -15,16 +15,20 @@ if TYPE_CHECKING:
     from mgc_jax.generate import binary_utility, random_network, shannon_utility
     from mgc_jax.io import read_network
     from mgc_jax.network import Network
+    from mgc_jax.padded import PaddedNetwork
     from mgc_jax.plan import Plan, Progress
     from mgc_jax.scheduling import Schedule, schedule
+    from mgc_jax.solution import Solution, solve
     from mgc_jax.solver import Solver
 
 _HOMES = {
     "MatrixGraph": "floors.matrix",
     "Network": "network",
+    "PaddedNetwork": "padded",
     "Plan": "plan",
     "Progress": "plan",
     "Schedule": "scheduling",
+    "Solution": "solution",
     "Solver": "solver",
     "allocate": "allocation",
     "allocate_batch": "batch",
@@ -35,14 +39,17 @@ _HOMES = {
     "read_network": "io",
     "schedule": "scheduling",
     "shannon_utility": "generate",
+    "solve": "solution",
 }
 
 __all__ = [
     "MatrixGraph",
     "Network",
+    "PaddedNetwork",
     "Plan",
     "Progress",
     "Schedule",
+    "Solution",
     "Solver",
     "allocate",
     "allocate_batch",
@@ -54,6 +61,7 @@ __all__ = [
     "read_network",
     "schedule",
     "shannon_utility",
+    "solve",
 ]
 
 

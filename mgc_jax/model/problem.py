@@ -136,7 +136,7 @@ def check_network(network: Any) -> None:
     if not isinstance(network, Network):
         raise ValueError(
             f"expected a Network, not {type(network).__name__}; "
-            "build one with a Network.from_* method or read_network"
+            "build one with a Network.from_* method, read_network or PaddedNetwork.to_network"
         )
 
 

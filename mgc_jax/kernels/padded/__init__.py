@@ -1,0 +1,1 @@
+"""`mgc.solve` and `PaddedNetwork`: kernels that need nothing from the host but shapes."""

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from mgc_jax import allocation
+from mgc_jax.kernels.bands import workspace
+from mgc_jax.kernels.primitives import on_cpu
 from mgc_jax.methods.fixed import batches
 from mgc_jax.model import checks, validity
 from mgc_jax.model.fingerprint import fingerprint
@@ -20,6 +22,13 @@ from mgc_jax.model.problem import Problem
 from mgc_jax.network import Network
 from mgc_jax.plan import Plan
 from mgc_jax.runtime import anytime, processes
+
+
+class _Default(int):
+    """A default that can be told from the same number, given."""
+
+
+_AS_FITS = _Default(2**30)
 
 
 def allocate_batch(
@@ -40,7 +49,7 @@ def allocate_batch(
     cell_side: float | None = None,
     state_budget: int | None = None,
     progress: bool | None = None,
-    memory_limit: float = 2**30,
+    memory_limit: float = _AS_FITS,
     devices: Sequence[Any] | None = None,
 ) -> list[Plan]:
     """The plans that `allocate` would give for each network, with few compilations.
@@ -54,7 +63,7 @@ def allocate_batch(
         min_bands, max_bands, pinned: one value for all networks, or a list with one for each.
         time_limit: for each network.
         memory_limit: about how many bytes the tensors in use may take. Each device always gets
-            one network at least.
+            one network at least. By default 1 GiB, or a quarter of the accelerators' memory.
         devices: the JAX devices to shard over; by default all of this process.
     """
     started = time.monotonic()
@@ -71,6 +80,9 @@ def allocate_batch(
             gap=gap,
             seed=seed,
         )
+        devices = _devices(devices)
+        if memory_limit is _AS_FITS and not on_cpu():
+            memory_limit = sum(map(workspace, devices))
         memory_limit = checks.number("memory_limit", memory_limit, positive=True)
         time_limit = None if time_limit is None else checks.number("time_limit", time_limit)
         each = {"utility": utility, "min_bands": min_bands, "max_bands": max_bands}
@@ -92,9 +104,7 @@ def allocate_batch(
 
         sizes = [len(network) + len(network.edges) for network in networks]
         mine = np.argsort(np.negative(sizes), kind="stable")[team.rank :: team.size].tolist()
-        solved = _solve(
-            mine, problem, options, time_limit, _devices(devices), memory_limit, started
-        )
+        solved = _solve(mine, problem, options, time_limit, devices, memory_limit, started)
         hidden = not (anytime.on_terminal() if progress is None else progress)
         bar = tqdm(solved, total=len(mine), unit="network", delay=1, leave=False, disable=hidden)
         found = {}

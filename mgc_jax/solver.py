@@ -8,13 +8,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_batching import custom_vmap
+from jax.sharding import PartitionSpec
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from mgc_jax.floors.padding import pad
+from mgc_jax.kernels import mapping
 from mgc_jax.kernels.bands import Program, chunk_size, each_once, floors_of
 from mgc_jax.kernels.cells import Cells
+from mgc_jax.kernels.primitives import on_cpu
 from mgc_jax.methods.fixed.building import build
-from mgc_jax.model import checks
+from mgc_jax.model import checks, device_checks
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import check_network
@@ -86,7 +89,7 @@ class Solver:
         has them enabled. Under a transformation values cannot be checked, and a utility that is
         not finite counts as 0.
         """
-        traced = any(map(checks.traced, jax.tree.leaves((self, utility))))
+        traced = device_checks.any_traced(self, utility)
         array = jnp.asarray(utility) if traced else _checked(utility)
         if array.ndim < 2 or array.shape[-2] != self.links:
             raise ValueError(
@@ -97,7 +100,8 @@ class Solver:
         run = partial(_solve, self._program, self._weights, headroom=self._headroom)
         bands = array.size // self.links
         workers = min(threads.available(), bands // chunk_size(self._program, bands))
-        if traced or workers < 2 or jax.default_backend() != "cpu" or not _eager():
+        spread = not traced and isinstance(array, jax.Array) and len(array.devices()) > 1
+        if traced or spread or workers < 2 or not on_cpu() or not device_checks.eager():
             return run(array)
         # XLA runs one scan on one core, so on a CPU each core gets bands of its own.
         axis = int(np.argmax(np.where(np.arange(array.ndim) == array.ndim - 2, 0, array.shape)))
@@ -117,10 +121,6 @@ class Solver:
         solver._program, solver._weights = tensors
         solver._headroom, solver.states = static
         return solver
-
-
-def _eager() -> bool:
-    return not checks.traced(jnp.zeros(()) + 0)
 
 
 def _checked(utility: Any) -> Any:
@@ -145,6 +145,13 @@ def _solve(program: Program, weights: Array, utility: Array, headroom: int) -> A
     bits = min(52, 62 - max(headroom, links.bit_length())) if wide else 30 - headroom
 
     def solve(program: Program, weights: Array, utility: Array) -> Array:
+        utility = mapping.whole(utility, utility.ndim - 2)
+        split = jax.typeof(utility).sharding
+        if any(split.spec):  # over an explicit mesh: each device solves the bands that it holds
+            specs = PartitionSpec(), PartitionSpec(), split.spec
+            return mapping.on_shards(solve, split.mesh, specs, split.spec)(
+                program, weights, utility
+            )
         rows = utility.swapaxes(-1, -2).reshape(-1, links)
         is_open = (rows > 0) & jnp.isfinite(rows)
         gain = _normalised(_normalised(jnp.where(is_open, rows, 0)) * weights[None, :])
@@ -160,7 +167,7 @@ def _solve(program: Program, weights: Array, utility: Array, headroom: int) -> A
         if not any(jax.tree.leaves(batched[:2])):
             return folded(*arguments), True
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        return jax.vmap(solve, axes)(*arguments), True
+        return jax.vmap(mapping.by_shard(mapping.one_by_one(solve)), axes)(*arguments), True
 
     return folded(program, weights.astype(real), jax.lax.stop_gradient(utility).astype(real))
 

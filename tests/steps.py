@@ -1,5 +1,6 @@
 """Count the loop steps that a function would run one after another on a GPU."""
 
+from contextlib import contextmanager
 from unittest import mock
 
 import jax
@@ -8,10 +9,14 @@ from jax.extend.core import jaxprs_in_params
 OPEN_ENDED = 20  # the rounds that a loop of no fixed length is charged
 
 
+@contextmanager
 def on_a_gpu():
     """Within the block, tensors are laid out and functions traced as they are for a GPU."""
     jax.devices()
-    return mock.patch.object(jax, "default_backend", lambda: "gpu")
+    jax.clear_caches()
+    with mock.patch.object(jax, "default_backend", return_value="gpu"):
+        yield
+    jax.clear_caches()
 
 
 def steps_in_a_row(function, *arguments):

@@ -112,3 +112,12 @@ def test_bad_input(solver):
         solver(BATCH[0].T)
     with pytest.raises(ValueError, match="use allocate"):
         mgc.Solver(NETWORK, "certified")
+
+
+def test_with_no_geometry_it_is_ahead_of_glc():
+    network = tangle(600, 0.015)
+    utility = np.random.default_rng(0).random((600, 2))
+    assignment = np.asarray(mgc.Solver(network)(utility))
+    assert conflict_free(network, assignment)
+    assert maximal(network, assignment, utility)
+    assert (assignment * utility).sum() > mgc.allocate(network, utility=utility, method="glc").value

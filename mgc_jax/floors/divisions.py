@@ -1,5 +1,6 @@
 """From a choice of links to the floors that hold them, in either engine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,14 @@ from jaxtyping import Bool, Int
 
 from mgc_jax.floors.columns import list_columns
 from mgc_jax.floors.packing import pack
+from mgc_jax.floors.padding import stack
 from mgc_jax.floors.states import CAPACITY, grow_states
 from mgc_jax.kernels.conflicts import Conflicts
-from mgc_jax.kernels.sweeps import Floors, Sweep
+from mgc_jax.kernels.sweeps import Sweep
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime import stopping
+
+Active = Bool[np.ndarray, " links"]
 
 _CROWD = 24  # a sweep sees about this many of a link's neighbours
 
@@ -32,26 +36,26 @@ class Builder:
     share: float = 1.0
 
     def floors(
-        self,
-        active: Bool[np.ndarray, " links"],
-        column: Int[np.ndarray, " links"],
-        *,
-        thin: bool = True,
-    ) -> Floors:
-        """Floors over the active links. Their `active` lacks those that the budget left out."""
-        stopping.checkpoint()
-        inside, capacity = self.graph.among(active), int(CAPACITY * self.share)
-        if self.engine == "cells":
-            return list_columns(inside, active, column, self.budget, 8 * capacity)
-        states = grow_states(inside, active, self.budget, capacity, thin=thin)
-        return pack(states, self.graph.links)
+        self, actives: Sequence[Active], column: Int[np.ndarray, " links"], *, thin: bool = True
+    ) -> Any:
+        """Floors over each set of links, stacked. Their `active` lacks what the budget left out."""
+        built: list[Any] = []
+        capacity = int(CAPACITY * self.share)
+        for active in actives:
+            stopping.checkpoint()
+            inside = self.graph.among(active)
+            if self.engine == "cells":
+                built.append(list_columns(inside, active, column, self.budget, 8 * capacity))
+            else:
+                states = grow_states(inside, active, self.budget, capacity, thin=thin)
+                built.append(pack(states, self.graph.links, built[0].tile if built else None))
+        return stack(built)
 
-    def sweep(self, active: Bool[np.ndarray, " links"], column: Int[np.ndarray, " links"]) -> Sweep:
-        """Floors over the active links, with every other link held."""
-        floors = self.floors(active, column)
-        inside = np.asarray(floors.active)
-        entering = np.repeat(inside, self.graph.degree) & ~inside[self.graph.neighbour]
-        return Sweep(floors, conflicts(self.graph.where(entering)))
+    def sweeps(self, actives: Sequence[Active], column: Int[np.ndarray, " links"]) -> Sweep:
+        """The same, with every other link held."""
+        floors, graph = self.floors(actives, column), self.graph
+        entering = (np.repeat(a, graph.degree) & ~a[graph.neighbour] for a in floors.active)
+        return Sweep(floors, stack([conflicts(graph.where(pairs)) for pairs in entering]))
 
 
 def conflicts(graph: Graph) -> Conflicts:
@@ -60,9 +64,9 @@ def conflicts(graph: Graph) -> Conflicts:
     return Conflicts(*pairs)
 
 
-def sample(graph: Graph, rng: np.random.Generator, keep: Any = False) -> Bool[np.ndarray, " links"]:
-    """Links that one sweep can afford: all where it is sparse, some and `keep` in a crowd."""
-    return keep | (rng.random(graph.links) * graph.degree < _CROWD)
+def sample(graph: Graph, rng: np.random.Generator) -> Bool[np.ndarray, " links"]:
+    """Links that one sweep can afford: all where it is sparse, some in a crowd."""
+    return rng.random(graph.links) * graph.degree < _CROWD
 
 
 def untangled(
@@ -75,3 +79,16 @@ def untangled(
     rank, active = rng.random(len(active)), active.copy()
     active[np.where(rank[i] < rank[j], i, j)] = False
     return active
+
+
+def in_pieces(
+    graph: Graph, active: Active, along: np.ndarray, size: int, rng: np.random.Generator
+) -> Active:
+    """`active` without the few links that cut each floor, by `along`, into pieces of `size`."""
+    floor = graph.among(active).components()
+    order = np.lexsort((rng.random(graph.links), along, floor))
+    place = np.empty_like(order)
+    place[order] = np.arange(graph.links) - np.searchsorted(floor[order], floor[order])
+    piece = (place + rng.integers(size) * (np.bincount(floor)[floor] > size)) // size
+    edges = graph.edges
+    return untangled(active, edges[piece[edges[:, 0]] != piece[edges[:, 1]]], rng)

@@ -2,20 +2,23 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Int
 
 from mgc_jax.floors.states import States
+from mgc_jax.kernels.primitives import on_cpu
 from mgc_jax.kernels.trellis import Trellis
 from mgc_jax.runtime.native import native
+
+_CPU_TILE, _GPU_TILE = 32, 256  # states; for a GPU the fewest
+_MOST_PADDING = 4  # times the states
 
 
 def deal(
     lengths: Int[np.ndarray, " chains"],
 ) -> tuple[Int[np.ndarray, " steps"], Int[np.ndarray, " steps"]]:
     """The level and lane of each step, with the chains dealt into lanes of even depth."""
-    most_lanes = 256 if jax.default_backend() == "cpu" else 8192  # a CPU wants them in its cache
+    most_lanes = 256 if on_cpu() else 8192  # a CPU wants them in its cache
     lengths = lengths.astype(np.int64)
     depth = max(lengths.max(initial=1), lengths.sum() // most_lanes)
     first, lane = np.zeros((2, len(lengths)), np.int64)
@@ -31,9 +34,8 @@ def by_link(links: int, link: np.ndarray, values: np.ndarray) -> np.ndarray:
     return spread
 
 
-def pack(states: States, links: int) -> Trellis:
-    """The trellis of `states` over `links` links."""
-    tile = 32 if jax.default_backend() == "cpu" else 256  # states for each step of the scan
+def pack(states: States, links: int, tile: int | None = None) -> Trellis:
+    """The trellis of `states` over `links` links, with `tile` states in each step of its scan."""
     width = states.width.astype(np.int64)
     level, lane = deal(np.diff(np.r_[np.flatnonzero(width == 1), len(width)]))
     depth, lanes = level.max(initial=0) + 1, lane.max(initial=0) + 1
@@ -42,7 +44,8 @@ def pack(states: States, links: int) -> Trellis:
     # first state of the next level: any value will do, but it must be final when it is read.
     grid = np.zeros((depth + 1, lanes), np.int64)
     grid[level, lane] = width
-    size = np.maximum(-(-grid.sum(axis=1) // tile), 1) * tile
+    tile = tile or _tile(grid.sum(axis=1))
+    size = _in_tiles(grid.sum(axis=1), tile)
     offset = (size.sum() - np.cumsum(size))[:, None] + (np.cumsum(grid, axis=1) - grid) * (grid > 0)
     offset[depth] = 1  # so that only padding leads to state 0
 
@@ -60,6 +63,20 @@ def pack(states: States, links: int) -> Trellis:
         tile,
     ]
     return Trellis(*parts)
+
+
+def _tile(levels: Int[np.ndarray, " levels"]) -> int:
+    """A CPU wants little padding. A GPU wants one step a level, if that pads within reason."""
+    if on_cpu():
+        return _CPU_TILE
+    tile = max(1 << int(levels.max()).bit_length(), _GPU_TILE)
+    while tile > _GPU_TILE and _in_tiles(levels, tile).sum() > _MOST_PADDING * levels.sum():
+        tile //= 2
+    return tile
+
+
+def _in_tiles(levels: Int[np.ndarray, " levels"], tile: int) -> Int[np.ndarray, " levels"]:
+    return np.maximum(-(-levels // tile), 1) * tile
 
 
 @native

@@ -10,12 +10,22 @@ from jaxtyping import Array, Bool, Int
 from mgc_jax.kernels.cells import Cells
 from mgc_jax.kernels.conflicts import Chosen, Weight
 from mgc_jax.kernels.paper import Paper
-from mgc_jax.kernels.primitives import scramble
+from mgc_jax.kernels.primitives import on_cpu, scramble
 from mgc_jax.kernels.sweeps import Fast, Floors
 
 Program = Paper | Fast
 
-_WORKSPACE = 1 << 28  # bytes for the bands of one chunk
+_CPU_BANDS = 8  # what a vector register takes
+_CPU_WORKSPACE = 1 << 28
+_USUAL_MEMORY = 16 << 30  # of an accelerator that does not tell its own
+
+
+def workspace(device: Any = None) -> int:
+    """Bytes for the bands of one chunk: a quarter of an accelerator's memory."""
+    if on_cpu():
+        return _CPU_WORKSPACE
+    stats = (device or jax.local_devices()[0]).memory_stats() or {}
+    return stats.get("bytes_limit", _USUAL_MEMORY) // 4
 
 
 def floors_of(program: Program) -> list[Floors]:
@@ -28,16 +38,21 @@ def bytes_per_band(program: Program) -> int:
     """About what one band needs on the device while it is solved."""
     pairs = 0 if program.conflicts is None else program.conflicts.source.shape[-1]
     floors = max(
-        9 * (f.clash.size // f.clash.shape[0]) if isinstance(f, Cells) else f.link.shape[-1]
+        9 * (f.clash.size // f.clash.shape[0])
+        if isinstance(f, Cells)
+        else f.link.shape[-1] + 8 * f.ring.shape[-1]
         for f in floors_of(program)
     )
-    return floors + 40 * program.links + 4 * pairs
+    side_by_side = len(program.left_out) if isinstance(program, Paper) and not on_cpu() else 1
+    return side_by_side * (floors + 40 * program.links) + 4 * pairs
 
 
 def chunk_size(program: Program, bands: int) -> int:
     """Bands for one pass: what a CPU's vector unit takes, or all that fit on an accelerator."""
-    most = 8 if jax.default_backend() == "cpu" else 256
-    most = max(1, min(most, _WORKSPACE // bytes_per_band(program)))
+    most = max(workspace() // bytes_per_band(program), 1)
+    if not on_cpu():
+        return -(-bands // -(-bands // most))
+    most = min(most, _CPU_BANDS)
     return min(1 << (most.bit_length() - 1), 1 << (bands - 1).bit_length())
 
 

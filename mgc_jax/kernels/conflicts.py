@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Int, Shaped
 
 from mgc_jax.kernels.primitives import rows, scramble
 
@@ -25,6 +25,16 @@ class Conflicts:
         """The targets of chosen sources."""
         return self._targets(chosen, rows(chosen, self.source))
 
+    def highest(self, values: Weight) -> Weight:
+        """The largest of 0 and the values of each target's sources."""
+        return self._targets(values, rows(values, self.source))
+
+    def load(self, held: Weight) -> Weight:
+        """The weight that each target's sources hold, up to 2^30."""
+        each = jnp.where(self._real, rows(held, self.source), 0).astype(jnp.float32)
+        total = jax.ops.segment_sum(each, self.target, len(held), mode="promise_in_bounds")
+        return jnp.minimum(total, 2.0**30).astype(held.dtype)
+
     def validity_check(self, weight: Array, chosen: Chosen) -> Chosen:
         """Cancel the lighter link wherever two chosen ones conflict. Pairs must run both ways."""
         own, rival = rows(weight, self.target), rows(weight, self.source)
@@ -32,26 +42,30 @@ class Conflicts:
         return chosen & ~self._targets(chosen, rows(chosen, self.source) & beaten)
 
     def fill(self, weight: Weight, chosen: Chosen) -> Chosen:
-        """Add free links of positive weight until none is left.
+        """Add free links of positive weight until none is left. Links in conflict are dropped.
 
         Each round adds every link whose weight / (free neighbours + 1) beats that of its free
         neighbours. Random tie-breaks keep the rounds few. Pairs must run both ways.
         """
         tie_break = (scramble(len(weight)) & 0xFFFF).astype(jnp.float32)[:, None] * 2.0**-22
-        real = (self.source != self.target)[:, None]
 
         def add(carry: tuple[Chosen, Chosen]) -> tuple[Chosen, Chosen]:
             chosen, free = carry
-            rivals = (rows(free, self.source) & real).astype(jnp.float32)
+            rivals = (rows(free, self.source) & self._real).astype(jnp.float32)
             crowd = jax.ops.segment_sum(rivals, self.target, len(free), mode="promise_in_bounds")
             merit = weight.astype(jnp.float32) * (1 + tie_break) / (crowd + 1)
             added = self.validity_check(merit, free)
             return chosen | added, free & ~added & ~self.blocked(added)
 
-        free = (weight > 0) & ~chosen & ~self.blocked(chosen)
-        return lax.while_loop(lambda carry: carry[1].any(), add, (chosen, free))[0]
+        blocked = self.blocked(chosen)
+        start = chosen & ~blocked, (weight > 0) & ~chosen & ~blocked
+        return lax.while_loop(lambda carry: carry[1].any(), add, start)[0]
 
-    def _targets(self, like: Chosen, where: Bool[Array, "pairs bands"]) -> Chosen:
-        where &= (self.source != self.target)[:, None]
+    @property
+    def _real(self) -> Bool[Array, "pairs 1"]:
+        return (self.source != self.target)[:, None]
+
+    def _targets(self, like: Array, values: Shaped[Array, "pairs bands"]) -> Array:
+        values = jnp.where(self._real, values, jnp.zeros_like(values))
         slots = jnp.zeros_like(like).at[self.target]
-        return slots.max(where, mode="promise_in_bounds", wrap_negative_indices=False)
+        return slots.max(values, mode="promise_in_bounds", wrap_negative_indices=False)

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Num
 
 from mgc_jax.kernels.conflicts import Chosen, Conflicts, Weight
+from mgc_jax.kernels.primitives import on_cpu
 from mgc_jax.kernels.sweeps import Floors, Sweep
 
 
@@ -33,16 +34,16 @@ class Paper:
         def total(chosen: Chosen) -> Array:
             return jnp.where(chosen, summand, 0).sum(axis=0)
 
-        def division(best: Chosen, parts: tuple) -> tuple[Chosen, Array]:
+        def division(parts: tuple) -> tuple[Chosen, Array]:
             floors, left_out, margins = parts
             chosen = floors.solve(weight)
             ceiling = total(chosen | left_out[:, None])
-            if margins is not None:
-                chosen = margins.improve(weight, chosen)
-            return jnp.where((total(chosen) > total(best))[None, :], chosen, best), ceiling
+            return (chosen if margins is None else margins.improve(weight, chosen)), ceiling
 
         parts = self.floors, self.left_out, self.margins
-        chosen, ceilings = lax.scan(division, jnp.zeros_like(weight, bool), parts)
+        plans, ceilings = lax.map(division, parts) if on_cpu() else jax.vmap(division)(parts)
+        best = jax.vmap(total)(plans).argmax(axis=0)
+        chosen = jnp.take_along_axis(plans, best[None, None, :], axis=0)[0]
         if self.conflicts is not None:
             chosen = self.conflicts.fill(weight, self.conflicts.validity_check(weight, chosen))
         return chosen, ceilings

@@ -7,11 +7,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, UInt8
 
+from mgc_jax.kernels import swapping
 from mgc_jax.kernels.cells import Cells
 from mgc_jax.kernels.conflicts import Chosen, Conflicts, Weight
 from mgc_jax.kernels.trellis import Trellis
 
 Floors = Trellis | Cells
+
+# On random graphs of 10 to 60 neighbours a link, these lift a plan from under GLC's to 4% over it.
+_SWAP_STEPS, _SWAP_HEAT = 96, 0.2
 
 
 @jax.tree_util.register_dataclass
@@ -38,6 +42,7 @@ class Fast:
     tie_break: UInt8[Array, "rounds 2 links"]  # from 0 to 31; lets equal weights cross plateaus
     conflicts: Conflicts
     thinned: bool = field(metadata={"static": True})  # whether the sweeps miss many links
+    tangled: bool = field(default=False, metadata={"static": True})  # whether it has no geometry
 
     @property
     def links(self) -> int:
@@ -57,4 +62,15 @@ class Fast:
         if self.thinned:
             chosen = self.conflicts.fill(weight, chosen)
         chosen, _ = lax.scan(one_round, chosen, rounds)
-        return self.conflicts.fill(weight, chosen), None
+        chosen = self.conflicts.fill(weight, chosen)
+        return (self._swapped(weight, chosen) if self.tangled else chosen), None
+
+    def _swapped(self, weight: Weight, chosen: Chosen) -> Chosen:
+        """`chosen`, or on each band a heavier plan from a short annealing."""
+        bits = jnp.iinfo(weight.dtype).bits - lax.clz(weight.max(axis=0, keepdims=True))
+        rough = -(-weight >> jnp.maximum(bits - swapping.WEIGHT_BITS, 0)).astype(jnp.int32)
+        steps, seed = jnp.int32(_SWAP_STEPS), jnp.int32(0)
+        other = swapping.anneal(self.conflicts, rough, chosen, steps, seed, hot=_SWAP_HEAT)
+        other = self.conflicts.fill(weight, other)
+        gain = jnp.where(other == chosen, 0, jnp.where(other, weight, -weight))
+        return jnp.where(gain.astype(jnp.float32).sum(axis=0, keepdims=True) > 0, other, chosen)

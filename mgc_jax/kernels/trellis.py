@@ -68,6 +68,6 @@ class Trellis:
             taken = rows(decision, state, lax.broadcasted_iota(state.dtype, state.shape, 1))
             return jnp.where(taken, rows(self.take, state), rows(self.skip, state)), taken
 
-        entry = jnp.broadcast_to(self.entry[:, None], (len(self.entry), bands))
+        entry = self.entry[:, None] + jnp.zeros_like(weight, jnp.int32, (1, bands))
         taken = tight_scan(forward, entry, length=len(self.depth))
         return rows(taken, self.level, self.lane) & self.active[:, None]

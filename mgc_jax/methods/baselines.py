@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -19,13 +20,11 @@ Rows = Bool[np.ndarray, "bands links"]
 
 def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     """Each takes O(bands × conflicts × log links)."""
-    graph, gain = problem.graph, problem.gain()
-    gain = np.ascontiguousarray(gain.T / (gain.max() or 1))
-    free = np.array(problem.open.T, order="C")
     if options.method == "glc":
-        first, kind = problem.distinct
-        chosen = list_colouring(graph, gain[first], free[first])[kind]
-    elif options.method == "gb-dfr":
+        yield Outcome(glc(problem)[:, problem.distinct[1]], cover_bound(problem))
+        return
+    graph, (gain, free) = problem.graph, _by_band(problem, slice(None))
+    if options.method == "gb-dfr":
         chosen = _one_band_each(graph, gain, free)
         chosen |= list_colouring(graph, gain, free, by_cost=True)
     else:
@@ -33,6 +32,17 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
             graph, cut(problem.network, graph, options.cell_side).cells, gain, free
         )
     yield Outcome(chosen.T, cover_bound(problem))
+
+
+def glc(problem: Problem) -> Bool[np.ndarray, "links distinct"]:
+    """Greedy list colouring of each distinct band."""
+    return list_colouring(problem.graph, *_by_band(problem, problem.distinct[0])).T
+
+
+def _by_band(problem: Problem, bands: Any) -> tuple[Float[np.ndarray, "bands links"], Rows]:
+    gain = problem.gain(bands)
+    free = np.array(problem.open[:, bands].T, order="C")
+    return np.ascontiguousarray(gain.T / (gain.max() or 1)), free
 
 
 def _one_band_each(graph: Graph, gain: Float[np.ndarray, "bands links"], free: Rows) -> Rows:

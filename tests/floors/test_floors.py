@@ -14,6 +14,10 @@ from tests.oracles import conflict_free, heaviest_set
 solve = jax.jit(lambda floors, weight: floors.solve(weight))
 
 
+def floors_of(graph, engine, budget, active, column):
+    return jax.tree.map(lambda a: a[0], Builder(graph, engine, budget).floors([active], column))
+
+
 def chosen_by(floors, weight):
     floors = pad(floors)
     weight = weight.astype(np.int32)
@@ -26,7 +30,7 @@ def test_both_engines_reach_the_same_value_on_every_floor():
     row, column = mgc.matrix_graph(network).cells.T
     values = []
     for engine in ("trellis", "cells"):
-        chosen = chosen_by(Builder(graph, engine, 4096).floors(row % 3 != 2, column), weight)
+        chosen = chosen_by(floors_of(graph, engine, 4096, row % 3 != 2, column), weight)
         assert conflict_free(network, chosen)
         values.append([(chosen * weight)[row // 3 == j].sum(axis=0).tolist() for j in range(4)])
     assert values[0] == values[1]
@@ -41,7 +45,7 @@ def test_the_trellis_is_exact_for_the_links_that_the_budget_keeps(seed, budget):
         Graph.from_edges(len(network), network.edges),
         rng.integers(-3, 20, len(network)),
     )
-    floors = Builder(graph, "trellis", budget).floors(np.ones(len(network), bool), weight)
+    floors = floors_of(graph, "trellis", budget, np.ones(len(network), bool), weight)
     chosen = chosen_by(floors, weight[:, None])
     assert conflict_free(network, chosen)
     assert floors.states <= budget * len(network)
@@ -52,7 +56,7 @@ def test_the_trellis_is_exact_for_the_links_that_the_budget_keeps(seed, budget):
 def test_a_link_of_weight_zero_is_never_chosen_wherever_its_lane_ends(seed):
     network, utility = bed(40, 40, 1.0, bands=8, seed=seed)
     graph = Graph.from_edges(len(network), network.edges)
-    floors = Builder(graph, "trellis", 4096).floors(np.ones(len(network), bool), utility)
+    floors = floors_of(graph, "trellis", 4096, np.ones(len(network), bool), utility)
     weight = np.round(utility * 1000) * (np.random.default_rng(seed).random(utility.shape) < 0.5)
     assert not chosen_by(floors, weight)[weight == 0].any()
 
@@ -60,7 +64,7 @@ def test_a_link_of_weight_zero_is_never_chosen_wherever_its_lane_ends(seed):
 def test_sums_that_wrap_around_change_nothing():
     network, utility = bed(3, 300, 2.4, 1, bands=1)
     graph = Graph.from_edges(len(network), network.edges)
-    floors = Builder(graph, "trellis", 4096).floors(np.ones(len(network), bool), utility)
+    floors = floors_of(graph, "trellis", 4096, np.ones(len(network), bool), utility)
     weight = np.round(utility)
     assert (weight * 2**22 * chosen_by(floors, weight)).sum() > 2**32
     assert (chosen_by(floors, weight * 2**22) == chosen_by(floors, weight)).all()

@@ -10,6 +10,7 @@ from mgc_jax.kernels import dual, prices
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.problem import Problem
 from tests.instances import bed
+from tests.steps import on_a_gpu
 
 NETWORK, UTILITY = bed(6, 6)
 pytestmark = pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -26,8 +27,20 @@ def check(function, platform, *arguments):
 @pytest.mark.parametrize("engine", ["trellis", "cells"])
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_solver(platform, method, engine):
-    solver = mgc.Solver(NETWORK, method, 3, engine=engine)
-    check(solver, platform, np.ones((9, len(NETWORK), 2), np.float32))
+    with on_a_gpu():
+        solver = mgc.Solver(NETWORK, method, 3, engine=engine)
+        check(solver, platform, np.ones((9, len(NETWORK), 2), np.float32))
+
+
+def test_drawing_and_solving(platform):
+    def trial(key, density):
+        drawn = mgc.PaddedNetwork.random(key, 6, 6, vertex_density=density, links=200, degree=40)
+        placed = mgc.PaddedNetwork.from_positions(drawn.positions, 1.0, present=drawn.present)
+        matrix = mgc.PaddedNetwork.from_adjacency(jax.random.bernoulli(key, 0.1, (20, 20)))
+        return mgc.solve(placed, bound=True), mgc.solve(matrix, key=key)
+
+    with on_a_gpu():
+        check(jax.vmap(trial), platform, jax.random.split(jax.random.key(0)), np.float32([1, 2]))
 
 
 def test_schedule(platform):

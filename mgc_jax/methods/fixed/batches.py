@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, PartitionSpec
 
 from mgc_jax.floors.padding import round_up, shared_shapes, stack
 from mgc_jax.kernels.bands import bytes_per_band, chunk_size, in_chunks
+from mgc_jax.kernels.mapping import one_by_one
+from mgc_jax.kernels.primitives import on_cpu
 from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.methods.fixed import building, running
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
 
+_BY_NETWORK = PartitionSpec("networks")
 _COPIES = 6  # of a network's tensors: as built, stacked and on the device, for two chunks
 
 
@@ -45,7 +48,7 @@ def solve(
     jobs: Iterable[Job], devices: Sequence[Any], memory_limit: float
 ) -> Iterator[tuple[Job, Outcome]]:
     """Draw `jobs` one chunk ahead of the devices. They should come from large to small."""
-    sharding, run = _sharded(tuple(devices))
+    mesh, run = _sharded(tuple(devices))
     flying: tuple[list[Job], Any] = [], None
 
     def landed(chunk: list[Job], results: Any) -> Iterator[tuple[Job, Outcome]]:
@@ -63,8 +66,8 @@ def solve(
         program = stack(members, shared_shapes(members))
         bands = round_up(max(job.weight.shape[1] for job in chunk), 1)
         weight = stack([job.weight for job in (chunk * count)[:count]], ((program.links, bands),))
-        with jax.enable_x64():
-            results = run(*jax.device_put((program, weight), sharding))
+        with jax.enable_x64(), jax.set_mesh(mesh):  # in place of any mesh of the caller's
+            results = run(*jax.device_put((program, weight), _BY_NETWORK))
         yield from landed(*flying)
         flying = chunk, results
     yield from landed(*flying)
@@ -72,7 +75,7 @@ def solve(
 
 def _chunks(jobs: Iterable[Job], devices: int, memory_limit: float) -> Iterator[list[Job]]:
     """Jobs of one structure and a like size, a power of two of them for each device."""
-    most = devices * (8 if jax.default_backend() == "cpu" else 4096)  # a CPU's cache is small
+    most = devices * (8 if on_cpu() else 4096)  # a CPU's cache is small
     waiting: dict[Any, tuple[list[Job], int]] = {}
     for job in jobs:
         structure, size = jax.tree.structure(job.built.program), job.size
@@ -91,9 +94,9 @@ def _chunks(jobs: Iterable[Job], devices: int, memory_limit: float) -> Iterator[
 
 
 @cache
-def _sharded(devices: tuple) -> tuple[NamedSharding, Any]:
-    mesh, spec = Mesh(np.array(devices), ("networks",)), PartitionSpec("networks")
+def _sharded(devices: tuple) -> tuple[Mesh, Any]:
+    mesh, spec = Mesh(np.array(devices), ("networks",)), _BY_NETWORK
     mapped = jax.shard_map(
-        jax.vmap(in_chunks), mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False
+        jax.vmap(one_by_one(in_chunks)), mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False
     )
-    return NamedSharding(mesh, spec), jax.jit(mapped)
+    return mesh, jax.jit(mapped)

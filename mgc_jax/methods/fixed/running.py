@@ -9,6 +9,8 @@ from jaxtyping import Int
 
 from mgc_jax.floors.padding import pad, pad_links
 from mgc_jax.kernels.bands import in_chunks
+from mgc_jax.kernels.sweeps import Fast
+from mgc_jax.methods import baselines
 from mgc_jax.methods.common import fixed_point
 from mgc_jax.methods.common.clique_cover import cover_bound
 from mgc_jax.methods.common.outcome import Outcome
@@ -45,10 +47,14 @@ def outcome(
     power: np.ndarray,
 ) -> Outcome:
     """Strip the padding from a program's results, and add the best bound that is at hand."""
-    _, kind = problem.distinct
+    first, kind = problem.distinct
+    chosen = chosen[: len(problem.network), : len(first)]
+    if isinstance(built.program, Fast):  # sweeps promise nothing, so greedy is their floor
+        greedy, gain = baselines.glc(problem), problem.gain(first)
+        chosen = np.where((gain * greedy).sum(axis=0) > (gain * chosen).sum(axis=0), greedy, chosen)
     bound = np.inf if built.cover == 1 and built.whole else cover_bound(problem)
     if built.cover:
         # Theorem 2's proof: the best plan has each of its links in the floors of `cover` divisions.
         totals = fixed_point.real(np.asarray(ceilings)[:, : len(power)], power) / built.cover
         bound = min(bound, totals.sum(axis=0)[kind].sum())
-    return Outcome(chosen[: len(problem.network), kind], bound, guaranteed=built.whole)
+    return Outcome(chosen[:, kind], bound, guaranteed=built.whole)

@@ -100,3 +100,11 @@ def test_fast_gives_one_plan_on_both_engines():
         for engine in ("trellis", "cells")
     )
     assert (trellis.assignment == cells.assignment).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fast_is_never_worse_than_glc(seed):
+    network = tangle(60, 0.05 + 0.1 * seed, seed)
+    utility = np.random.default_rng(seed).random((60, 8)) ** seed
+    fast, glc = (mgc.allocate(network, utility=utility, method=m) for m in ("fast", "glc"))
+    assert ((fast.assignment * utility).sum(axis=0) >= (glc.assignment * utility).sum(axis=0)).all()

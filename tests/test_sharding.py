@@ -1,0 +1,68 @@
+"""Under every kind of mesh, the plans are those of one device."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPT = """
+import jax, numpy as np
+from jax.sharding import AxisType, NamedSharding, PartitionSpec as P
+import mgc_jax as mgc
+from tests.instances import bed
+
+explicit, auto = (jax.make_mesh((2,), ("x",), (k,)) for k in (AxisType.Explicit, AxisType.Auto))
+
+def same(*results):
+    first, *others = jax.device_get([jax.tree.leaves(result) for result in results])
+    assert all(np.allclose(a, b) for other in others for a, b in zip(first, other, strict=True))
+
+def everywhere(function, batch):
+    def put(mesh):
+        return jax.device_put(batch, NamedSharding(mesh, P("x")))
+
+    plain, automatic = jax.jit(function)(batch), jax.jit(function)(put(auto))
+    with jax.set_mesh(explicit):
+        split = jax.jit(function)(put(explicit))
+        mapped = jax.jit(jax.shard_map(function, in_specs=P("x"), out_specs=P("x")))(put(explicit))
+    assert all(leaf.sharding.spec[0] == "x" for leaf in jax.tree.leaves(split))
+    same(plain, automatic, split, mapped)
+"""
+
+
+def run(script):
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    command = [sys.executable, "-W", "error", "-c", SCRIPT + script]
+    subprocess.run(command, env=env, cwd=Path(__file__).parents[1], check=True)
+
+
+def test_drawing_and_solving():
+    run("""
+def trial(key):
+    network = mgc.PaddedNetwork.random(key, 3, 4, vertex_density=2.4)
+    return mgc.solve(network, jax.random.uniform(key, (network.links, 2)))
+
+everywhere(jax.vmap(trial), jax.random.split(jax.random.key(0), 4))
+""")
+
+
+def test_a_solver_and_allocate():
+    run("""
+network, utility = bed(6, 6, bands=12)
+batch = utility.reshape(-1, 4, 3).swapaxes(0, 1).astype(np.float32)
+solver = mgc.Solver(network)
+everywhere(solver, batch)
+everywhere(jax.vmap(solver), batch)
+
+def plans():
+    found = mgc.allocate_batch([network] * 4, utility=list(batch), method="fast")
+    found += [mgc.allocate(network, utility=batch[0], method=m) for m in ("fast", "certified")]
+    return [plan.assignment for plan in found]
+
+plain = plans()
+with jax.set_mesh(explicit):
+    same(plain, plans())
+    by_band = jax.device_put(utility.astype(np.float32), P(None, "x"))
+    eager = mgc.Solver(network)(by_band)
+same(eager, solver(utility.astype(np.float32)))
+""")

@@ -13,6 +13,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 _EXPERIMENTS = {
     "paper": "redo the paper's figures and check its claims",
+    "sweep": "redo its density sweep over thousands of networks, on the devices at hand",
     "limit": "bracket the best reuse ratio of a large random network",
     "fading": "schedule under fading, against a greedy scheduler",
     "rate": "plan for the sum rate, against FPLinQ and other schedulers",

@@ -13,6 +13,10 @@ from experiments.store import Store
 
 # Each study is a function of the store and the settings that returns the rows of a table.
 STUDIES = {
+    "drawn": "device",
+    "shares": "device",
+    "unplaced": "device",
+    "tenfold": "device",
     "throughput": "speed",
     "scale": "speed",
     "batch": "speed",
@@ -34,7 +38,7 @@ STUDIES = {
     "engines": "interference",
     "growth": "interference",
 }
-_ON_FILES = {"scheduling", "interference", "fewest", "engines"}
+_ON_FILES = {"unplaced", "scheduling", "interference", "fewest", "engines"}
 _ON_FILES |= {name for name, module in STUDIES.items() if module == "real"}
 
 

@@ -1,0 +1,152 @@
+"""The paper's density sweep over thousands of networks, each drawn and solved on a device.
+
+The densities are traced, so one compilation serves the whole figure. The networks go in chunks,
+which are sharded over the devices and stored as they come. The first few of each point are also
+proven by `allocate`, on the host.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import PartitionSpec
+from jaxtyping import Array
+from matplotlib.figure import Figure
+
+import mgc_jax as mgc
+from experiments.report import curve, panels, save, style
+from experiments.store import Row, Store
+from experiments.tables import grid, groups, over_seeds
+
+_POINT = ("vertex_density", "edge_density")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults are the bed of `experiments.paper`.
+
+    Attributes:
+        seeds: networks a point, of which `chunk` are in memory at one time and `proven` are proven.
+        availability: the paper's p_f. Vertex densities count the links that can use a band.
+    """
+
+    seeds: int = 200
+    chunk: int = 40
+    proven: int = 3
+    rows: int = 60
+    cols: int = 200
+    bands: int = 6
+    availability: float = 0.8
+    vertex_densities: tuple[float, ...] = (1.6, 2.4)
+    edge_densities: tuple[float, ...] = (0.2, 0.4, 0.6, 0.8, 1.0)
+
+
+SIZES = {
+    "full": Settings(),
+    "quick": Settings(rows=20, cols=20),
+    "tiny": Settings(seeds=5, chunk=3, proven=2, rows=4, cols=6, edge_densities=(0.4, 1.0)),
+}
+
+Bed = Callable[[Array, Array, Array], tuple[mgc.PaddedNetwork, Array]]
+
+
+def bed(settings: Settings) -> Bed:
+    """From two densities and a seed to a network and its μ ∈ {0, 1}."""
+    draw = partial(mgc.PaddedNetwork.random, rows=settings.rows, cols=settings.cols)
+    top = max(settings.vertex_densities) / settings.availability
+    room = jax.eval_shape(partial(draw, vertex_density=top), jax.random.key(0))
+
+    def one(vertex: Array, edge: Array, seed: Array) -> tuple[mgc.PaddedNetwork, Array]:
+        for_network, for_bands = jax.random.split(jax.random.key(seed))
+        network = draw(
+            for_network,
+            vertex_density=vertex / settings.availability,
+            edge_density=edge,
+            links=room.links,
+            degree=room.degree,
+        )
+        usable = jax.random.bernoulli(
+            for_bands, settings.availability, (room.links, settings.bands)
+        )
+        return network, usable.astype(jnp.float32)
+
+    return one
+
+
+def solver(settings: Settings) -> Callable[[float, float, int], Row]:
+    """From two densities and a first seed to the results of one chunk."""
+    draw, mesh = (
+        bed(settings),
+        jax.make_mesh((jax.local_device_count(),), ("seeds",), devices=jax.local_devices()),
+    )
+
+    def trial(vertex: Array, edge: Array, seed: Array) -> Row:
+        network, utility = draw(vertex, edge, seed)
+        solution = mgc.solve(network, utility)
+        return {"ratio": solution.reuse_ratio, "overflow": network.overflow}
+
+    same, split = PartitionSpec(), PartitionSpec("seeds")
+    trials = jax.vmap(trial, (None, None, 0))
+    sharded = jax.jit(
+        jax.shard_map(trials, mesh=mesh, in_specs=(same, same, split), out_specs=split)
+    )
+
+    def chunk(vertex_density: float, edge_density: float, first: int) -> Row:
+        seeds = first + np.arange(settings.chunk + -settings.chunk % mesh.size)
+        with jax.set_mesh(mesh):
+            found = sharded(vertex_density, edge_density, jax.device_put(seeds, split))
+        count = min(settings.chunk, settings.seeds - first)
+        return {name: np.asarray(values)[:count].tolist() for name, values in found.items()}
+
+    return chunk
+
+
+def run(store: Store, settings: Settings) -> None:
+    """Write `sweep` as PNG and CSV. `share` is of the proven bound, on the same networks."""
+    draw = jax.jit(bed(settings))
+
+    def prove(vertex_density: float, edge_density: float, seed: int) -> Row:
+        network, utility = jax.device_get(draw(vertex_density, edge_density, seed))
+        plan = mgc.allocate(
+            network.to_network(), utility=utility[network.present], gap=1e-4, progress=False
+        )
+        return {"optimum": plan.upper_bound / max(plan.assignment.size, 1)}
+
+    points = dict(zip(_POINT, (settings.vertex_densities, settings.edge_densities), strict=True))
+    firsts, few = range(0, settings.seeds, settings.chunk), min(settings.proven, settings.seeds)
+    samples = [
+        {name: chunk[name] for name in _POINT} | {"ratio": ratio, "overflow": overflow}
+        for chunk in store.collect("chunks", grid(**points, first=firsts), solver(settings))
+        for ratio, overflow in zip(chunk["ratio"], chunk["overflow"], strict=True)
+    ]
+    proofs = store.collect("proofs", grid(**points, seed=range(few)), prove)
+    by_point = groups(samples, *_POINT)
+    for proof in proofs:
+        ratio = by_point[tuple(proof[name] for name in _POINT)][proof["seed"]]["ratio"]
+        proof["share"] = ratio / proof["optimum"] if proof["optimum"] else 1.0
+    rows = [
+        held | {"proven": held["seeds"]} | row
+        for row, held in zip(
+            over_seeds(samples, _POINT, ("ratio", "overflow")),
+            over_seeds(proofs, _POINT, ("optimum", "share")),
+            strict=True,
+        )
+    ]
+    save(store.folder, "sweep", _figure(rows), rows)
+
+
+def _figure(rows: list[Row]) -> Figure:
+    figure, (left, right) = panels(1, 2)
+    for number, ((density,), line) in enumerate(groups(rows, "vertex_density").items()):
+        curve(
+            left, line, "edge_density", "ratio", label=f"vertex density {density}", **style(number)
+        )
+        shares = [row | {key: 100 * row[key] for key in ("share", "share_ci")} for row in line]
+        curve(right, shares, "edge_density", "share", **style(number))
+    left.set(xlabel="edge density", ylabel="reuse ratio")
+    right.set(xlabel="edge density", ylabel="share of the proven optimum, %")
+    left.legend(frameon=False)
+    return figure

@@ -33,6 +33,7 @@ STUDIES = {
     "files": "real",
     "fair": "real",
     "channels": "real",
+    "masts": "real",
     "interference": "interference",
     "fewest": "interference",
     "engines": "interference",

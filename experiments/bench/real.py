@@ -6,6 +6,7 @@ from collections import Counter
 from statistics import median
 
 import networkx as nx
+import numpy as np
 
 import mgc_jax as mgc
 from experiments.bench.apart import apart, peak_mebibytes, run, timed
@@ -121,6 +122,36 @@ def _channels(file: str, distance: float, seconds: float) -> Row:
         row[f"{bands} bands"], row[f"bound {bands}"] = plan.value, plan.upper_bound
         row[f"networkx {bands}"] = max(sum(sizes[-bands:]) for sizes in classes)
     return row
+
+
+def masts(store: Store, settings: Settings) -> list[Row]:
+    """Site lists with several rows on each spot: 3 bands, `max_bands=1`, a time limit, cold."""
+    cases = [
+        {"file": file, "distance": distance, "rows a spot": rows}
+        for file, distance, rows in (
+            ("tartu_cells.geojson", 200, "5"),
+            ("tartu_cells.geojson", 200, "1 to 8"),
+            ("tartu_cells.geojson", 200, "geometric"),
+            (*_NEW_YORK, "geometric"),
+            ("opencellid_cz_230.csv", 300, "geometric"),
+            ("tartu_cells.geojson", 400, "geometric"),
+        )
+    ]
+    return store.collect(
+        "masts", cases, lambda **case: apart(_masts, *case.values(), settings.seconds)
+    )
+
+
+def _masts(file: str, distance: float, rows: str, seconds: float) -> Row:
+    spots, rng = np.asarray(read(file, distance).positions), np.random.default_rng(0)
+    counts = {
+        "5": lambda: 5,
+        "1 to 8": lambda: rng.integers(1, 9, len(spots)),
+        "geometric": lambda: rng.geometric(0.5, len(spots)),  # half have 1, a quarter 2, and so on
+    }[rows]()
+    network = mgc.Network.from_lonlat(np.repeat(spots, counts, axis=0), distance)
+    plan = mgc.allocate(network, 3, max_bands=1, time_limit=seconds)
+    return {"links": len(network)} | _facts(plan)
 
 
 def _facts(plan: mgc.Plan) -> Row:

@@ -17,6 +17,7 @@ HOT = 0.25  # the first temperature
 _COLD = 0.02  # and the last
 _URGENCY = 2.0  # of a needed band, while values count too
 
+_GENEROUS, _CHEAP = 8, 20_000  # a small graph gets up to 8 times its passes, while they are cheap
 _CALL = 1 << 21  # work in one native call: a few hundredths of a second
 
 
@@ -34,10 +35,11 @@ def improve(
     The work is that of so many `passes` over their pairs and conflicts, unless time runs out.
     Where links are short, half of it goes to the minimums alone.
     """
-    if not len(links := np.flatnonzero(wanted)):
+    if not len(links := objective.order[wanted[objective.order]]):
         return best
     graph, wants = objective.graph.induced(links), objective.wants(links, len(links))[0]
-    work = passes * (len(links) * best.shape[1] + len(graph.neighbour))
+    size = len(links) * best.shape[1] + len(graph.neighbour)
+    work = passes * max(size, min(_GENEROUS * size, _CHEAP))
 
     def merged(held: np.ndarray) -> Assignment:
         new = best.copy()

@@ -14,8 +14,7 @@ from mgc_jax.kernels.wants import Wants
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import lean_part, native
 
-# In units of a link's `scale`. They are the best of a coarse grid on beds, site lists and random
-# graphs; none changes a plan by more than 0.5% when it is off by half.
+# In units of a link's `scale`, from a coarse grid on beds, site lists and random graphs.
 _DEBT = 1.25  # the most that a chain may have lost, and the most that its next pair may cost
 _SHY = 0.75  # a chain starts from a pair with the chance exp(−cost − _SHY)
 
@@ -63,7 +62,11 @@ class Board(NamedTuple):
         cls, graph: Graph, wants: Wants, held: np.ndarray, urgency: float, rng: np.random.Generator
     ) -> "Board":
         links, bands = held.shape
-        around = (graph.matrix(float) @ wants.scale + wants.scale) / (graph.degree + 1)
+        stake = wants.scale
+        if wants.floor is not None:  # the last band is at stake, and is worth less than the first
+            others = np.maximum((held * wants.utility.T).sum(axis=1) - 1, 0)
+            stake = wants.weight * np.log1p(1 / (wants.floor + others))
+        around = (graph.matrix(float) @ stake + stake) / (graph.degree + 1)
         flips = 2 * _LENGTH * (_CROWD + 2)
         board = cls(
             *graph,

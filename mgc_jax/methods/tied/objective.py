@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from mgc_jax.floors.padding import pad_links
 from mgc_jax.kernels.wants import Wants
+from mgc_jax.methods.certified.renumbering import breadth_first
 from mgc_jax.methods.common.greedy import wishes
 from mgc_jax.model.problem import FAIR_FLOOR, Assignment, Problem
 
@@ -41,6 +42,11 @@ class Objective:
         self.graph = problem.graph.among(np.asarray(problem.open.any(axis=1)))
         self.part = self.graph.components()
         self.least = np.maximum(problem.least - problem.pinned.sum(axis=1), 0)
+
+    @cached_property
+    def order(self) -> Int[np.ndarray, " links"]:
+        """The links with neighbours close together, so that loops over them stay in the cache."""
+        return np.arange(self.graph.links)[breadth_first(self.graph.links, self.graph.edges)[1]]
 
     def of(self, chosen: Assignment, links: Any = slice(None)) -> Float[np.ndarray, " links"]:
         """The terms of `links`, which hold `chosen`."""

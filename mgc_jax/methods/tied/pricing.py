@@ -17,6 +17,7 @@ from mgc_jax.runtime import stopping
 
 _RATES = 0.2, 0.002  # of the first step and the last
 _STEPS_A_CALL = 10
+_SHARE = 0.8  # of the time that is left, at most
 
 
 def bounds(
@@ -53,7 +54,9 @@ def bounds(
         rates = _RATES[0] * (_RATES[1] / _RATES[0]) ** (progress + np.arange(_STEPS_A_CALL) / steps)
         with jax.enable_x64():
             market = prices.descend(*arguments, market, rates.astype(np.float32))
-        seconds = seconds if done else clock.left  # counted from the end of the compilation
+        if not done:  # the time is counted from the end of the compilation
+            clock = clock.share(_SHARE)
+            seconds = clock.left
         done += _STEPS_A_CALL
         found = np.full(len(objective.ideal), np.inf)
         found[parts] = np.asarray(market.bound)[: len(parts)] * unit * (1 + 1e-12)

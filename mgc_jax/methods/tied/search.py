@@ -68,6 +68,7 @@ def _anytime(standing: Standing, original: Problem, clock: Clock) -> Iterator[st
 
 def _open(standing: Standing, original: Problem, clock: Clock) -> Iterator[None]:
     """One of each step, the cheap ones first. None may take more than a share of the time."""
+    standing.solve_small(_SMALL // 100, clock.share(1 / 3))
     standing.anneal(_PASSES, HOT, clock.share(1 / 2))
     yield
     standing.solve_small(_SMALL, clock.share(1 / 3))
@@ -101,7 +102,7 @@ def _cycle(standing: Standing, number: int, clock: Clock) -> Iterator[None]:
             standing.anneal(passes / 2, hot, clock.share(0.6))
             yield
     if number in _STEPS or (was_short and not standing.short):
-        yield from standing.lower_bounds(_STEPS.get(number, _STEPS[3]), clock.share(0.7))
+        yield from standing.lower_bounds(_STEPS.get(number, _STEPS[3]), clock)
 
 
 def _ignore_maximums(

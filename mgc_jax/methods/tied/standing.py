@@ -118,7 +118,7 @@ class Standing:
         solved, chosen, bounds = solve_small(objective, self.unsolved(), *effort, clock)
         self.chosen = np.where(solved[objective.part, None], chosen, self.chosen)
         self.tight.settle(solved, bounds)
-        if self.short:
+        if self.short and solved.any():
             carefree = copy(objective)
             carefree.least = np.zeros_like(objective.least)
             solved, _, bounds = solve_small(carefree, solved, *effort, clock)

@@ -20,6 +20,7 @@ from mgc_jax.model.options import PRECISION, Options
 from mgc_jax.model.problem import Problem
 
 _SMALL = 1_000_000  # conflicts among sets of bands; `exact` takes 30 times as many
+_TINY = 50  # conflicts that are solved sooner than the local search loads
 _PASSES = 50  # of the first anneal; each cycle doubles them
 _DOUBLINGS = 7  # of the passes, unless there is a time limit to fill
 _STEPS = {1: 100, 3: 400, 5: 800, 8: 3200}  # of the descent on prices, in the cycles that have one
@@ -68,7 +69,8 @@ def _anytime(standing: Standing, original: Problem, clock: Clock) -> Iterator[st
 
 def _open(standing: Standing, original: Problem, clock: Clock) -> Iterator[None]:
     """One of each step, the cheap ones first. None may take more than a share of the time."""
-    standing.solve_small(_SMALL // 100, clock.share(1 / 3))
+    if len(standing.problem.network.edges) <= _TINY:
+        standing.solve_small(_SMALL, clock)
     standing.anneal(_PASSES, HOT, clock.share(1 / 2))
     yield
     standing.solve_small(_SMALL, clock.share(1 / 3))

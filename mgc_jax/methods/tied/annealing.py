@@ -17,7 +17,7 @@ HOT = 0.25  # the first temperature
 _COLD = 0.02  # and the last
 _URGENCY = 2.0  # of a needed band, while values count too
 
-_GENEROUS, _CHEAP = 8, 20_000  # a small graph gets up to 8 times its passes, while they are cheap
+_GENEROUS, _CHEAP = 32, 40_000  # a small graph gets up to 32 times its passes, while they are cheap
 _CALL = 1 << 21  # work in one native call: a few hundredths of a second
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import time
 import warnings
 from pathlib import Path
 
@@ -28,17 +29,18 @@ _CASES = [
         (*_CZECH, 3, 1),
     )
 ]
-_GAP = 0.1  # the quality that networks of each size are solved to
+_GAP = 0.15  # the quality that networks of each size are solved to
 
 
 def interference(store: Store, settings: Settings) -> list[Row]:
-    """`assign` and CP-SAT under one time limit, cold."""
+    """`assign` and CP-SAT under the same time limits, cold."""
 
-    def measure(file: str, distance: float | None, bands: int, width: int) -> Row:
-        case = file, distance, bands, width, 3 * settings.seconds
+    def measure(file: str, distance: float | None, bands: int, width: int, limit: float) -> Row:
+        case = file, distance, bands, width, limit
         return apart(_ours, *case) | apart(_cp_sat, *case)
 
-    return store.collect("interference", _CASES, measure)
+    cases = [case | {"limit": times * settings.seconds} for times in (1, 3) for case in _CASES]
+    return store.collect("interference", cases, measure)
 
 
 def _ours(file: str, distance: float | None, bands: int, width: int, seconds: float) -> Row:
@@ -92,16 +94,18 @@ def _engines(file: str, distance: float, bands: int, seconds: float) -> Row:
 def growth(store: Store, settings: Settings) -> list[Row]:
     """3 bands on ever larger networks at (4.8, 1.0), to one proven gap, warm."""
     cases = [{"cols": settings.cols * tenths // 10} for tenths in (1, 10)]
-    return store.collect("growth", cases, lambda cols: apart(_growth, settings.rows, cols))
+    return store.collect("growth", cases, lambda cols: apart(_growth, settings.rows // 3, cols))
 
 
 def _growth(rows: int, cols: int) -> Row:
-    mgc.assign(mgc.random_network(8, 8, vertex_density=4.8), 3, gap=_GAP)
+    mgc.assign(mgc.random_network(5, 5, vertex_density=4.8), 3, gap=_GAP)
     before = peak_mebibytes()
     network = mgc.random_network(rows, cols, vertex_density=4.8)
+    started = time.process_time()
     plan = mgc.assign(network, 3, gap=_GAP)
+    seconds = time.process_time() - started
     facts = {"links": len(network), "cost a link": plan.cost / len(network), "gap": plan.gap}
-    return facts | {"seconds": plan.seconds, "peak MiB": peak_mebibytes(), "MiB before": before}
+    return facts | {"CPU s": seconds, "peak MiB": peak_mebibytes(), "MiB before": before}
 
 
 def _read(file: str, distance: float | None) -> sparse.coo_array:

@@ -29,7 +29,7 @@ _CASES = [
         (*_CZECH, 3, 1),
     )
 ]
-_GAP = 0.15  # the quality that networks of each size are solved to
+_GAP = 0.08  # the quality that networks of each size are solved to
 
 
 def interference(store: Store, settings: Settings) -> list[Row]:

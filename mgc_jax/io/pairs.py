@@ -84,17 +84,32 @@ def _text_format(path: Path) -> str | None:
 def _links(
     lines: list[int], table: Table, firsts: list[Any], seconds: list[Any]
 ) -> tuple[np.ndarray, Int[np.ndarray, "rows 2"]]:
-    """The names in order of appearance, and each row's two links, with −1 for a blank."""
+    """The names in order of appearance, and each row's two links, with −1 for a blank.
+
+    Spellings that look alike, such as with another kind of space, are one link.
+    """
     index: dict[str, int] = {}
+    names: list[str] = []
 
     def link(cell: Any) -> int:
         whole = isinstance(cell, float) and cell.is_integer()
         name = text_of(int(cell) if whole else cell).strip()
-        return index.setdefault(name, len(index)) if name else -1
+        if not (key := tidy(name)):
+            return -1
+        if key not in index:
+            index[key] = len(names)
+            names.append(name)
+        return index[key]
 
     rows = zip(lines, firsts, seconds, strict=True)
     pairs = [(-1, -1) if line in table.faults else (link(a), link(b)) for line, a, b in rows]
-    return np.fromiter(index, object), np.array(pairs, np.int64).reshape(-1, 2)
+    folded: dict[str, str] = {}
+    for name in names:
+        if (other := folded.setdefault(name.casefold(), name)) != name:
+            both = f"{quote(other)} and {quote(name)}"
+            table.warnings.append(f"names that differ in case alone are two links, such as {both}")
+            break
+    return np.fromiter(names, object), np.array(pairs, np.int64).reshape(-1, 2)
 
 
 def _unpaired(

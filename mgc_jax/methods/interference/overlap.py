@@ -46,8 +46,9 @@ class Splits(NamedTuple):
 
     def togetherness(self) -> Overlap:
         """The share of the splits that puts each two bands in one block."""
-        pairs = zip(self.share / self.share.sum(), self.block, strict=True)
-        mixed = np.sum([share * (block[:, None] == block) for share, block in pairs], axis=0)
+        mixed = np.zeros((self.block.shape[1],) * 2)
+        for share, block in zip(self.share / self.share.sum(), self.block, strict=True):
+            mixed += share * (block[:, None] == block)
         np.fill_diagonal(mixed, 1)
         return mixed
 

@@ -22,6 +22,7 @@ class Pairs(NamedTuple):
     """Pairs of nodes, which are the links and then any anchors. Each has an unknown x.
 
     Attributes:
+        links: how many of the nodes are links.
         later: the pairs, each under its lower node. A pair's number is its place in `neighbour`.
         near: the same pairs under both nodes.
         cost: of x = 1. It is 0 for a silent pair, which only serves to tie others together.

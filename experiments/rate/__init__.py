@@ -36,7 +36,7 @@ class Settings:
     most_links: int = 5000
     racing: float = 1.0
     small: Entries = (
-        (OURS, (4, 12, None, 100, 2500)),
+        (OURS, (12, None, 100, 2000)),
         (PUBLISHED, (10, 30, 100, 300)),
         ("FPLinQ, told the gap", (10, 30, 100, 300)),
         ("plain tabu search", (25, 50, 1000)),

@@ -73,10 +73,10 @@ def _effort(links: int, tied: bool) -> tuple[int, int]:
     Limits that tie the bands make the search harder. A few links then gain most from several
     starts. Among many links the luck of a start evens out, and one long walk does better.
     """
-    steps = max(24, round(4.5 * math.log2(links)))
+    steps = max(20, round(20 * math.log10(links / 5)))  # 20 for 50 links, 20 more for each tenfold
     if not tied:
         return 1, steps
-    return (4, 3 * steps) if links <= 100 else (1, 8 * steps)
+    return (4, 4 * steps) if links <= 100 else (1, 8 * steps)
 
 
 def _weights(weights: ArrayLike | None, links: int) -> Array:

@@ -93,7 +93,7 @@ def test_it_lowers_for_accelerators_with_no_host_work_and_no_rounded_product(pla
 
 @pytest.mark.parametrize(
     ("links", "limits", "most"),
-    [(50, {}, 50), (5000, {}, 80), (50, {"max_bands": 1}, 100), (5000, {"max_bands": 1}, 470)],
+    [(50, {}, 45), (5000, {}, 85), (50, {"max_bands": 1}, 105), (5000, {"max_bands": 1}, 505)],
 )
 def test_steps_in_a_row_hardly_grow_with_the_network(links, limits, most):
     gain = jax.ShapeDtypeStruct((8, links, links), np.float32)

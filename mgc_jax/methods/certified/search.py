@@ -28,6 +28,7 @@ _BOLD_SHARE = 0.5
 _SKETCH_READS = 16  # of the graph by a first anneal, which then comes within about 1%
 _CROWDED_DEGREE, _CROWDED_SIZE = 10, 100_000  # past both, the rules take long and seldom finish
 _REDUCING_SECONDS = 1.5e-7  # for each unit of a graph's size; it only decides what is begun
+_CROWDED_SLOWDOWN = 5  # with less time than so many of those, one long anneal does best in a crowd
 # The most that each step takes of the time that is left, so that the local search gets some.
 _SKETCHING, _REDUCING, _SOLVING = 0.5, 0.6, 0.3
 
@@ -77,10 +78,12 @@ class Search:
             self._weight = self._weigh()
             self._reduced = Reduction.none(self._graph, self._weight)
             size, links = self._graph.size, self._graph.links
-            if size > max(_CROWDED_SIZE, (1 + _CROWDED_DEGREE) * links):
-                self._sketch(self._reduced, _SKETCH_READS * size, clock.share(_SKETCHING), Crew())
-            else:
+            if size <= max(_CROWDED_SIZE, (1 + _CROWDED_DEGREE) * links):
                 self._open(self._reduced, clock, crew)
+            elif clock.left < _CROWDED_SLOWDOWN * _REDUCING_SECONDS * size:
+                self._sketch(self._reduced, math.inf, clock, crew)
+            else:
+                self._sketch(self._reduced, _SKETCH_READS * size, clock.share(_SKETCHING), Crew())
         stalled = self._rounds is not None and self._rounds.stalled and math.isinf(clock.end)
         self.finished = self.met or stalled
         if self.finished:  # free the memory for the other bands

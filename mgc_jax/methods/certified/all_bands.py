@@ -23,6 +23,7 @@ from mgc_jax.runtime import stopping, threads
 _BITS = 56  # leaves room for the weight that structions add
 _THREADS = 8  # each may hold a full trellis
 _POLL = 0.02  # seconds between two looks for news, and for a request to stop
+_PATIENCE = 0.25  # seconds past the end that the first plan of a search may take
 _REPORTING = 0.1  # the most of the time that goes to interim outcomes
 _HANDING_SECONDS = 1.5e-8  # to check and measure a plan, for each unit of its size
 
@@ -63,8 +64,8 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     for _ in _stages(searches, clock, options.watched):
         standings, now = [search.standing for search in searches], time.monotonic()
         news = any(new is not old for new, old in zip(standings, told, strict=True))
-        # At the end there must have been one, even if every search still waits for a compilation.
-        if (news or not due) if clock.over else (news and now >= due):
+        held_up = not due and now > clock.end + _PATIENCE  # as by a compilation; then greedy it is
+        if held_up or (news and (now >= due or clock.over)):
             yield outcome("time_limit")
             told, due = standings, now + (time.monotonic() - now) / _REPORTING
     if all(search.finished for search in searches):

@@ -31,6 +31,7 @@ _REDUCING_SECONDS = 1.5e-7  # for each unit of a graph's size; it only decides w
 _CROWDED_SLOWDOWN = 5  # with less time than so many of those, one long anneal does best in a crowd
 # The most that each step takes of the time that is left, so that the local search gets some.
 _SKETCHING, _REDUCING, _SOLVING = 0.5, 0.6, 0.3
+_ANNEALING = 0.92  # and that a sketch takes, so that its plan can still be recorded
 
 
 class Standing(NamedTuple):
@@ -99,6 +100,7 @@ class Search:
             start = np.zeros(links, bool)
             bound = self._banked(reduced) + int(clique_cover.cover(graph, weight).sum())
         annealer, seed = Annealer(graph, weight), self._options.seed
+        clock = clock.share(_ANNEALING)
         plans = crew.map(
             lambda hand: annealer.run(start, work, HOT, (seed, hand), clock), range(crew.hands)
         )

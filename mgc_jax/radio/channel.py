@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from mgc_jax.model import checks
+from mgc_jax.model import checks, device_checks
 from mgc_jax.radio import inputs
 from mgc_jax.radio.sinr import Gain
 
@@ -72,7 +72,7 @@ def gain_from_positions(
 def shadow(key: PRNGKeyArray, gain: ArrayLike, deviation_db: ArrayLike) -> Gain:
     """`gain` under log-normal shadowing, drawn apart for each path and the same on every band."""
     gain = inputs.gains(gain)
-    normal = jax.random.normal(inputs.random_key(key), gain.shape[-2:], gain.dtype)
+    normal = jax.random.normal(device_checks.key(key), gain.shape[-2:], gain.dtype)
     factor = 10 ** (inputs.scalar("deviation_db", deviation_db) * normal / 10)
     return gain * jnp.broadcast_to(factor, gain.shape)
 
@@ -84,7 +84,7 @@ def fade(key: PRNGKeyArray, gain: ArrayLike, bands: int | None = None) -> Gain:
     """
     gain = inputs.gains(gain)
     shape = gain.shape if bands is None else (inputs.band_count(gain, bands), *gain.shape[-2:])
-    fading = jax.random.exponential(inputs.random_key(key), shape, gain.dtype)
+    fading = jax.random.exponential(device_checks.key(key), shape, gain.dtype)
     return jnp.broadcast_to(gain, shape) * fading
 
 
@@ -99,11 +99,11 @@ def random_layout(
     links = checks.whole("links", links, 1)
     length = inputs.scalar("side", side, positive=True)
     least = max(_SMALLEST_SIDE, 2 * _NEAREST * math.sqrt(links))
-    if not inputs.is_traced(side) and checks.number("side", side) < least:
+    if not device_checks.any_traced(side) and checks.number("side", side) < least:
         raise ValueError(
             f"a side of {side} m leaves no room for {links} links; give {math.ceil(least)} or more"
         )
-    return _layout(inputs.random_key(key), links, length)
+    return _layout(device_checks.key(key), links, length)
 
 
 def random_gain(
@@ -115,7 +115,7 @@ def random_gain(
 
 def _hertz(name: str, value: ArrayLike) -> Array:
     hertz = inputs.scalar(name, value, positive=True)
-    if not inputs.is_traced(value) and checks.number(name, value) < _LEAST_HERTZ[name]:
+    if not device_checks.any_traced(value) and checks.number(name, value) < _LEAST_HERTZ[name]:
         raise ValueError(f"{name} is only {value}; give it in Hz, not in MHz or GHz")
     return hertz
 

@@ -7,24 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mgc_jax.model import checks
+from mgc_jax.model import checks, device_checks
+from mgc_jax.model.device_checks import any_traced
 
 # The search multiplies two gains, and float32 ends at 3e38. No radio comes near 180 dB.
 MAX_GAIN = 1e18
 
 
-def is_traced(value: Any) -> bool:
-    """Whether `value` is a tracer, or a list that holds one."""
-    return any(map(checks.traced, jax.tree.leaves(value)))
-
-
 def reals(name: str, value: Any) -> Array | np.ndarray:
     """A tracer in JAX's float type, or else finite numbers in float64."""
-    if not is_traced(value):
-        return checks.numbers(name, value)
-    if jnp.iscomplexobj(array := jnp.asarray(value)):
-        raise ValueError(f"{name} must be real numbers: it is complex")
-    return array.astype(float)
+    if any_traced(value):
+        return device_checks.array(name, value).astype(float)
+    return checks.numbers(name, value)
 
 
 def per_link(name: str, value: Any, links: int, *, signed: bool = False) -> Array | np.ndarray:
@@ -34,7 +28,7 @@ def per_link(name: str, value: Any, links: int, *, signed: bool = False) -> Arra
         raise ValueError(
             f"{name} has shape {array.shape}; give one number, or one for each of {links} links"
         )
-    if is_traced(array):
+    if any_traced(array):
         return jnp.broadcast_to(array, (links,))
     return np.broadcast_to(array, (links,)) if signed else checks.per_link(name, array, links)
 
@@ -44,20 +38,9 @@ def scalar(name: str, value: Any, *, signed: bool = False, positive: bool = Fals
     array = reals(name, value)
     if array.ndim:
         raise ValueError(f"{name} has shape {array.shape}; give one number, or use jax.vmap")
-    if not (signed or is_traced(array)):
+    if not (signed or any_traced(array)):
         checks.number(name, value, positive=positive)
     return jnp.asarray(array)
-
-
-def random_key(key: Any) -> Array:
-    """One typed key, from either kind of JAX key."""
-    if getattr(key, "dtype", None) == np.uint32 and key.shape == (2,):
-        key = jax.random.wrap_key_data(key)
-    if not (isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)):
-        raise ValueError(f"key must be a JAX key, such as jax.random.key(0), not {key!r}")
-    if key.ndim:
-        raise ValueError(f"key has shape {key.shape}; give one key, or use jax.vmap")
-    return key
 
 
 def gains(gain: Any) -> Float[Array, "*bands links links"]:
@@ -70,7 +53,7 @@ def gains(gain: Any) -> Float[Array, "*bands links links"]:
             f"gain has shape {array.shape}; give a square matrix [links, links], or one for each "
             "band, [bands, links, links], with at least one link. For a batch, use jax.vmap"
         )
-    if not is_traced(array):
+    if not any_traced(array):
         _check_ratios(np.asarray(array))
     return gain.astype(float) if isinstance(gain, jax.Array) else jnp.asarray(array)
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from mgc_jax.model import checks
+from mgc_jax.model import checks, device_checks
 from mgc_jax.radio import inputs
 from mgc_jax.radio.moves import Held, Problem
 from mgc_jax.radio.search import search
@@ -62,7 +62,7 @@ def solve(
     bands, links = inputs.band_count(gain, bands), gain.shape[-1]
     limits = _limits(min_bands, max_bands, bands, links)
     walks, usual_steps = _effort(links, tied=limits is not None and bands > 1)
-    key = jax.random.key(0) if key is None else inputs.random_key(key)
+    key = jax.random.key(0) if key is None else device_checks.key(key)
     steps = usual_steps if steps is None else checks.whole("steps", steps, 1)
     return _solve(gain, _weights(weights, links), limits, key, bands, walks, steps)
 

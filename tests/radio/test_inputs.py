@@ -77,7 +77,7 @@ def test_ratios_in_the_range_of_decibels_pass():
         ({"min_bands": 0.5}, "whole numbers, not 0.5"),
         ({"steps": 0}, "steps must be"),
         ({"key": 7}, r"jax.random.key\(0\)"),
-        ({"key": jax.random.split(KEY)}, "one key"),
+        ({"key": jax.random.split(KEY)}, "give one"),
     ],
 )
 def test_bad_options(arguments, cause):

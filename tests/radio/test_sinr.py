@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mgc_jax as mgc
 from mgc_jax import radio
 from tests.radio import oracle
 
@@ -51,3 +52,17 @@ def test_conflicts_are_pairs_in_which_either_link_is_drowned():
     either = np.logical_or(expected(gain[0]), expected(gain[1]))
     assert np.array_equal(jax.jit(radio.conflicts)(gain, 10), either)
     assert radio.conflicts(TWO, 5).sum() == 0 < radio.conflicts(TWO, 6).sum()
+
+
+def test_conflicts_lead_to_a_plan_on_the_device_that_keeps_every_pair_over_the_threshold():
+    @jax.jit
+    def plan(gain):
+        network = mgc.PaddedNetwork.from_adjacency(radio.conflicts(gain, 12))
+        return mgc.solve(network).assignment[:, 0], network.overflow
+
+    gain = np.asarray(radio.random_gain(jax.random.key(0), 16, 283.0))
+    chosen, overflow = map(np.asarray, plan(gain))
+    heard = gain[np.ix_(chosen, chosen)]
+    assert overflow == 0
+    assert 1 < chosen.sum() < 16
+    assert ((np.diag(heard)[:, None] >= 10**1.2 * heard) | np.eye(len(heard), dtype=bool)).all()

@@ -1,6 +1,7 @@
 """`Solver`: build the tensors once, then solve any utilities on the device."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,12 @@ from jax.custom_batching import custom_vmap
 from jax.sharding import PartitionSpec
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from mgc_jax.floors.divisions import conflicts
 from mgc_jax.floors.padding import pad
 from mgc_jax.kernels import mapping
 from mgc_jax.kernels.bands import Program, chunk_size, each_once, floors_of
 from mgc_jax.kernels.cells import Cells
+from mgc_jax.kernels.paper import Paper
 from mgc_jax.kernels.primitives import on_cpu
 from mgc_jax.methods.fixed.building import build
 from mgc_jax.model import checks, device_checks
@@ -66,6 +69,8 @@ class Solver:
         )
         graph = Graph.from_edges(len(network), network.edges)
         program = build(network, graph, options).program
+        if isinstance(program, Paper) and program.conflicts is None:  # no host sees these plans
+            program = replace(program, conflicts=conflicts(graph), check_only=True)
         floors = floors_of(program)
         self.states = sum(f.states for f in floors)
         # No difference that a scan compares holds more weights than this.
@@ -149,9 +154,8 @@ def _solve(program: Program, weights: Array, utility: Array, headroom: int) -> A
         split = jax.typeof(utility).sharding
         if any(split.spec):  # over an explicit mesh: each device solves the bands that it holds
             specs = PartitionSpec(), PartitionSpec(), split.spec
-            return mapping.on_shards(solve, split.mesh, specs, split.spec)(
-                program, weights, utility
-            )
+            own_bands = mapping.on_shards(solve, split.mesh, specs, split.spec)
+            return own_bands(program, weights, utility)
         rows = utility.swapaxes(-1, -2).reshape(-1, links)
         is_open = (rows > 0) & jnp.isfinite(rows)
         gain = _normalised(_normalised(jnp.where(is_open, rows, 0)) * weights[None, :])

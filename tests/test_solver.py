@@ -5,6 +5,7 @@ import pytest
 
 import mgc_jax as mgc
 from mgc_jax.kernels.sweeps import Fast
+from mgc_jax.kernels.trellis import Trellis
 from mgc_jax.runtime import threads
 from tests.instances import bed, clique, path, tangle
 from tests.oracles import conflict_free, highs, maximal
@@ -65,9 +66,9 @@ def test_equal_bands_are_solved_once(monkeypatch):
     assert len(np.unique(assignment, axis=1).T) == 5
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-def test_threads_change_nothing(solver, monkeypatch, threads):
-    monkeypatch.setattr(threads, "available", lambda: threads)
+@pytest.mark.parametrize("cores", [1, 3])
+def test_threads_change_nothing(solver, monkeypatch, cores):
+    monkeypatch.setattr(threads, "available", lambda: cores)
     assert (solver(UTILITY) == jax.jit(solver)(UTILITY)).all()
 
 
@@ -121,3 +122,14 @@ def test_with_no_geometry_it_is_ahead_of_glc():
     assert conflict_free(network, assignment)
     assert maximal(network, assignment, utility)
     assert (assignment * utility).sum() > mgc.allocate(network, utility=utility, method="glc").value
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_a_faulty_scan_cannot_return_a_conflict(method, monkeypatch):
+    network, utility = bed(6, 6)
+    jax.clear_caches()
+    monkeypatch.setattr(Trellis, "solve", lambda self, weight: weight > 0)
+    assignment = mgc.Solver(network, method)(utility)
+    assert assignment.any()
+    assert conflict_free(network, assignment)
+    jax.clear_caches()

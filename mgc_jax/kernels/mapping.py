@@ -20,11 +20,9 @@ def one_by_one(function: Callable) -> Callable:
     One network's arrays stay in the cache, its loops end when its own work does, and its gathers
     have one index. With two, XLA's are up to 20 times slower.
     """
-    return (
-        _mapped_by(lambda run, batch, rest: lax.map(partial(run, rest), batch), function)
-        if on_cpu()
-        else function
-    )
+    if not on_cpu():
+        return function
+    return _mapped_by(lambda run, batch, rest: lax.map(partial(run, rest), batch), function)
 
 
 def by_shard(function: Callable) -> Callable:

@@ -1,6 +1,6 @@
 """Algorithm 1: for each division solve the floors, then the marginal rows, and keep the best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,8 @@ class Paper:
     left_out: Bool[Array, "divisions links"]  # in a floor, but dropped by the state budget
     margins: Sweep | None  # None for one floor over everything
     conflicts: Conflicts | None  # None where the floors and margins hold every link and conflict
+    # Whether `conflicts` serve only as a last check, which a correct plan passes unchanged.
+    check_only: bool = field(default=False, metadata={"static": True})
 
     @property
     def links(self) -> int:
@@ -44,6 +46,8 @@ class Paper:
         plans, ceilings = lax.map(division, parts) if on_cpu() else jax.vmap(division)(parts)
         best = jax.vmap(total)(plans).argmax(axis=0)
         chosen = jnp.take_along_axis(plans, best[None, None, :], axis=0)[0]
-        if self.conflicts is not None:
+        if self.conflicts is not None and self.check_only:
+            chosen &= ~self.conflicts.blocked(chosen)
+        elif self.conflicts is not None:
             chosen = self.conflicts.fill(weight, self.conflicts.validity_check(weight, chosen))
         return chosen, ceilings

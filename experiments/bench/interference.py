@@ -93,8 +93,12 @@ def _engines(file: str, distance: float, bands: int, seconds: float) -> Row:
 
 def growth(store: Store, settings: Settings) -> list[Row]:
     """3 bands on ever larger networks at (4.8, 1.0), to one proven gap, warm."""
-    cases = [{"cols": settings.cols * tenths // 10} for tenths in (1, 10)]
-    return store.collect("growth", cases, lambda cols: apart(_growth, settings.rows // 3, cols))
+    # A border is easier than the inside. The first two shapes differ in their share of it, and the
+    # last two hardly do.
+    shapes = (20, 20), (20, 200), (10, 60), (10, 600)
+    scale = settings.cols / 200
+    cases = [{"rows": rows, "cols": int(cols * scale)} for rows, cols in shapes]
+    return store.collect("growth", cases, lambda rows, cols: apart(_growth, rows, cols))
 
 
 def _growth(rows: int, cols: int) -> Row:

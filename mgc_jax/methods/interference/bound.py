@@ -81,10 +81,11 @@ class Bound:
         for rounds in count():
             early = rounds < _CLIQUES_FIRST and not program.anchored
             kind = _CLIQUES if early else _KINDS[rounds % len(_KINDS)]
-            roots = self._rng.permutation(np.flatnonzero(is_open[self._part]))
+            # In order, to stay in the cache; from anywhere, in case room for cuts runs out.
+            roots = np.flatnonzero(is_open[self._part])
+            roots = np.roll(roots, self._rng.integers(len(self._part)))
             yield from program.add_cuts(kind, roots, self._rng.random(len(roots)))
-            for _ in range(_SWEEPS):
-                yield program.sweep()
+            yield from program.sweeps()
             work = program.forget(is_open)
             # The prices swing about the best ones, so their mean often proves more.
             fresh = 1 / (1 + rounds / _AVERAGED)
@@ -127,13 +128,15 @@ class _Program:
             roots, luck = roots[used:], luck[used:]
             yield work
 
-    def sweep(self) -> int:
-        """Move each price once, and then x. Returns the work."""
-        low, high = self._pairs.low, self._pairs.high
-        aim = self._x - self._step * self._reduced
-        _ascend(self._cuts, self._held, aim, self._step, low, high)
-        self._reduced, self._x = (self._x - aim) / self._step, np.clip(aim, low, high)
-        return int(self._cuts.first[self._held]) + 2 * len(aim) + 10 * self._held
+    def sweeps(self) -> Iterator[int]:
+        """Move each price once and then x, several times over, and yield the work of each."""
+        cuts, low, high = self._cuts, self._pairs.low, self._pairs.high
+        order = np.argsort(cuts.root[: self._held], kind="stable")  # to stay in the cache
+        for _ in range(_SWEEPS):
+            aim = self._x - self._step * self._reduced
+            _ascend(cuts, order, aim, self._step, low, high)
+            self._reduced, self._x = (self._x - aim) / self._step, np.clip(aim, low, high)
+            yield int(cuts.first[self._held]) + 2 * len(aim) + 10 * self._held
 
     def forget(self, is_open: np.ndarray) -> int:
         """Drop the idle cuts and those of closed parts, and renew `prices`. Returns the work."""
@@ -182,10 +185,15 @@ def _first_cuts(problem: Interference, pairs: Pairs) -> Cuts:
 
 @native
 def _ascend(
-    cuts: Cuts, held: int, aim: np.ndarray, step: np.ndarray, low: np.ndarray, high: np.ndarray
+    cuts: Cuts,
+    order: np.ndarray,
+    aim: np.ndarray,
+    step: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> None:
     """Move each price towards the one at which x, which is `aim` kept in range, meets the cut."""
-    for cut in range(held):
+    for cut in order:
         terms = range(np.uint64(cuts.first[cut]), np.uint64(cuts.first[cut + 1]))
         short, slope = cuts.least[cut], 0.0
         for term in terms:

@@ -80,10 +80,6 @@ def allocate_batch(
             gap=gap,
             seed=seed,
         )
-        devices = _devices(devices)
-        if memory_limit is _AS_FITS and not on_cpu():
-            memory_limit = sum(map(workspace, devices))
-        memory_limit = checks.number("memory_limit", memory_limit, positive=True)
         time_limit = None if time_limit is None else checks.number("time_limit", time_limit)
         each = {"utility": utility, "min_bands": min_bands, "max_bands": max_bands}
         each["pinned"] = pinned
@@ -102,6 +98,11 @@ def allocate_batch(
                 facts |= {f"network {i}'s {k}": v for k, v in fingerprint(own).items()}
         _check_alike(team.exchange(facts))
 
+        # Not before the exchange: this starts JAX's backend, which gives up on a late process.
+        devices = _devices(devices)
+        if memory_limit is _AS_FITS and not on_cpu():
+            memory_limit = sum(map(workspace, devices))
+        memory_limit = checks.number("memory_limit", memory_limit, positive=True)
         sizes = [len(network) + len(network.edges) for network in networks]
         mine = np.argsort(np.negative(sizes), kind="stable")[team.rank :: team.size].tolist()
         solved = _solve(mine, problem, options, time_limit, devices, memory_limit, started)

@@ -37,6 +37,7 @@ def case(name, **second):
 seen = {}
 if job == "cases":
     case("edges", networks=[network(), network([(0, 2), (1, 2)])])
+    seen["backend started"] = jax._src.xla_bridge.backends_are_initialized()
     time.sleep(rank)
     case("late")
     case("weights", networks=[network(weights=[1, 2, 1]), network()])
@@ -112,6 +113,10 @@ def test_batches_that_differ_are_refused_in_every_process(seen, case, part):
 
 def test_a_late_process_is_waited_for(seen):
     assert [own["late"] for own in seen] == [[4, 4]] * 2
+
+
+def test_the_wait_comes_before_the_backend_starts_which_would_time_out(seen):
+    assert [own["backend started"] for own in seen] == [False, False]
 
 
 def test_an_error_in_one_process_reaches_the_other_and_the_job_goes_on(seen):

@@ -16,6 +16,7 @@ STUDIES = {
     "drawn": "device",
     "shares": "device",
     "unplaced": "device",
+    "steps": "device",
     "tenfold": "device",
     "throughput": "speed",
     "scale": "speed",

@@ -17,6 +17,7 @@ import mgc_jax as mgc
 from experiments.bench.apart import apart, peak_mebibytes, timed
 from experiments.bench.bed import FOUR_SETTINGS, Settings, weighted
 from experiments.bench.peers import Peers
+from experiments.bench.steps import on_a_gpu, steps_in_a_row
 from experiments.store import Row, Store
 from experiments.tables import grid, over_seeds
 
@@ -137,6 +138,27 @@ def unplaced(store: Store, settings: Settings) -> list[Row]:
         return [{"solver": name, "mean": s.mean(), "least": s.min()} for name, s in share.items()]
 
     return store.result("unplaced", {}, measure)
+
+
+def steps(store: Store, settings: Settings) -> list[Row]:
+    """Loop steps in a row, traced for a GPU, for 64 bands at (2.4, 0.8)."""
+
+    def measure(rows: int, cols: int) -> Row:
+        network = weighted(rows, cols, 2.4, 0.8, 1)[0]
+        padded = mgc.PaddedNetwork.from_network(network)
+        utility = jax.ShapeDtypeStruct((len(network), 64), np.float32)
+        draw = partial(mgc.PaddedNetwork.random, rows=rows, cols=cols, vertex_density=2.4)
+        with on_a_gpu():
+            ways: dict[str, Any] = {m: mgc.Solver(network, m) for m in ("fast", "paper")}
+            ways |= {
+                f"solve, bound={b}": partial(mgc.solve, padded, bound=b) for b in (False, True)
+            }
+            counts = {name: steps_in_a_row(way, utility) for name, way in ways.items()}
+            counts["drawing"] = steps_in_a_row(draw, jax.random.key(0))
+        return {"links": len(network)} | counts
+
+    sizes = [(settings.rows, settings.cols), (2 * settings.rows, 5 * settings.cols)]
+    return store.collect("steps", [{"rows": r, "cols": c} for r, c in sizes], measure)
 
 
 def tenfold(store: Store, settings: Settings) -> list[Row]:

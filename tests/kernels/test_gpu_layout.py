@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
+from experiments.bench.steps import on_a_gpu, steps_in_a_row
 from mgc_jax.kernels import bands
 from tests.instances import bed
 from tests.oracles import conflict_free, maximal
-from tests.steps import on_a_gpu, steps_in_a_row
 
 SIZES = {29_000: (60, 200), 290_000: (120, 1000)}
 

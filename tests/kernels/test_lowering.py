@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
+from experiments.bench.steps import on_a_gpu
 from mgc_jax.floors.clusters import cover
 from mgc_jax.kernels import dual, prices
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.problem import Problem
 from tests.instances import bed
-from tests.steps import on_a_gpu
 
 NETWORK, UTILITY = bed(6, 6)
 pytestmark = pytest.mark.parametrize("platform", ["cuda", "tpu"])

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from experiments.bench.steps import on_a_gpu, steps_in_a_row
 from mgc_jax import radio
 from tests.radio import oracle
-from tests.steps import on_a_gpu, steps_in_a_row
 
 KEYS = jax.random.split(jax.random.key(0), 4)
 

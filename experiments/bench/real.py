@@ -144,7 +144,7 @@ def masts(store: Store, settings: Settings) -> list[Row]:
 
 def _masts(file: str, distance: float, rows: str, seconds: float) -> Row:
     spots, rng = np.asarray(read(file, distance).positions), np.random.default_rng(0)
-    counts = {
+    counts: Any = {
         "5": lambda: 5,
         "1 to 8": lambda: rng.integers(1, 9, len(spots)),
         "geometric": lambda: rng.geometric(0.5, len(spots)),  # half have 1, a quarter 2, and so on

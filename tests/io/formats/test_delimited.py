@@ -35,7 +35,7 @@ def test_any_dialect_gives_the_same_sites(
     for name, point in rows:
         writer.writerow([name, *(f"{value:.6f}".replace(".", decimal) for value in point[::-1])])
     data = text.getvalue().encode(encoding)
-    sites = read(gzip.compress(data) if packed else data)
+    sites = read(gzip.compress(data, mtime=0) if packed else data)
     assert sites.positions.tolist() == [point for _, point in rows]
     assert sites.ids.tolist() == [name for name, _ in rows]
 
@@ -135,7 +135,7 @@ def test_a_stray_separator_skips_the_row(read):
         (bytes(range(256)), {}, "not a text file"),
         (b"\xd0\xcf\x11\xe0" + bytes(50), {}, "xls"),
         ("<?xml version='1.0'?><osm/>", {}, "XML"),
-        (gzip.compress(PLAIN.encode())[:-12], {}, "gzip data is damaged"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], {}, "gzip data is damaged"),
         (PLAIN + '"a,1,2\nb,3,4\n', {}, "quote opens on line 4"),
         (PLAIN.encode() + "éèàù,1,2\n".encode() + b"\xe9,1,2\n", {}, "line 5 is not UTF-8"),
         (PLAIN, {"encoding": "morse"}, "'morse' is unknown"),

@@ -4,6 +4,7 @@ import sys
 import tempfile
 from collections import Counter
 from statistics import median
+from typing import Any
 
 import networkx as nx
 import numpy as np

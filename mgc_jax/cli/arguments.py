@@ -74,7 +74,7 @@ def build() -> argparse.ArgumentParser:
     """The parser of `mgc` and its subcommands."""
     parser = _Parser(
         prog="mgc",
-        description="Give frequency bands to links so that no two in conflict share one.",
+        description="Give bands to radio links, with no conflict or the least interference.",
         epilog="Exit status: 0 done; 1 a conflict or an unmet minimum; 2 bad input or usage.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")

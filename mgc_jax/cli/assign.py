@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mgc_jax.cli.assign_request import Request, overlap, read_request
-from mgc_jax.cli.console import DONE, interruptible, row
+from mgc_jax.cli.console import DONE, interruptible, row, warn
 from mgc_jax.cli.solving import check_outputs, run_until
 from mgc_jax.io import plans
 from mgc_jax.io.channels import Channel
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from mgc_jax.channel_plan import ChannelPlan
 
 _WORST = 10  # pairs in the JSON
+_NO_BOUND = (
+    "the time limit came before any bound, so this plan may be rough. After installing, the search "
+    "must be compiled once: give one run 30 s, or no limit"
+)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
     options |= request.options | {"ids": request.network.ids}
     deadline = None if args.time_limit is None else args.started + args.time_limit
     plan = run_until(deadline, "assign", request.interference, **options)
+    if plan.stopped == "time_limit" and plan.cost and not plan.lower_bound:
+        warn([_NO_BOUND])
     channels = request.channels or list(range(1, plan.bands + 1))
     plan = replace(plan, channels=tuple(map(str, channels)), network=request.network)
     if plan.start_cost is not None:

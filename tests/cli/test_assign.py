@@ -176,6 +176,16 @@ def test_ctrl_c_writes_the_best_plan_so_far(mgc, monkeypatch):
     assert set(channels().values()) == {"1"}
 
 
+def test_a_limit_that_comes_before_any_bound_names_the_remedy(mgc, monkeypatch):
+    def never_bounded(*_):
+        while True:
+            time.sleep(0.01)
+            yield Found(np.zeros(5, int), 6.0, 0.0)
+
+    monkeypatch.setattr(search, "solve", never_bounded)
+    assert "give one run 30 s" in mgc(f"{ROOMS} --bands 3 --time-limit 0.1").err
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -76,7 +76,7 @@ def _find(table: Table, sample: Sample, options: Options) -> Layout:
     raise ValueError(
         f"no latitude and longitude, or x and y, among the columns {table.listing()}; "
         "name them, as in --position A,B --axes latlon (or lonlat, or xy), "
-        "or for an edge list give --format edges"
+        "or for an edge list give --format edges, or --pairs A,B to mgc assign"
     )
 
 

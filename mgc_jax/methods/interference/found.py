@@ -6,7 +6,8 @@ import numpy as np
 
 from mgc_jax.model.interference import Bands, Interference
 
-_ROUNDS = 8  # of the first plan; more gain little
+_FEWEST_ROUNDS, _MOST_ROUNDS = 8, 64  # of the first plan
+_FIRST_WORK = 10_000_000  # entries × bands × rounds, past the fewest: some hundredths of a second
 _ROUNDING = 4e-12  # of a bound, for the sums in float64 and the ties among them
 _FINEST_GRAIN = 8  # costs in halves, quarters and so on are looked for down to 2 ** -8
 
@@ -47,13 +48,22 @@ def safe(bound: np.ndarray, grain: float) -> np.ndarray:
 
 
 def first_plan(problem: Interference, rng: np.random.Generator) -> Bands:
-    """Deployed links stay. In each round a random half of the others take their cheapest band."""
+    """Deployed links stay. In each round the others take their cheapest band.
+
+    Of two neighbours that would move to the same band, only one does.
+    """
     links, stay = np.arange(problem.links), problem.may_stay
     barred = np.where(problem.allowed, 0, np.inf)
     band = np.where(stay, problem.start, (rng.random(barred.shape) + barred).argmin(axis=1))
-    for _ in range(0 if stay.all() else _ROUNDS):
+    i, j = problem.source, problem.matrix.indices
+    rounds = _FIRST_WORK // ((problem.matrix.nnz + problem.links + 1) * problem.bands)
+    for _ in range(0 if stay.all() else np.clip(rounds, _FEWEST_ROUNDS, _MOST_ROUNDS)):
         heard = problem.matrix @ problem.overlap.T[band] + problem.matrix.T @ problem.overlap[band]
-        best = (heard + barred).argmin(axis=1)
-        gains = heard[links, best] < heard[links, band]
-        band = np.where(gains & ~stay & (rng.random(problem.links) < 0.5), best, band)
+        heard = (heard + barred) * (1 + 1e-9 * rng.random(heard.shape))
+        best = heard.argmin(axis=1)
+        moves = (heard[links, best] < heard[links, band]) & ~stay
+        both = np.flatnonzero(moves[i] & moves[j])
+        rivals, lot = both[best[i[both]] == best[j[both]]], rng.random(problem.links)
+        moves[np.where(lot[i[rivals]] < lot[j[rivals]], i[rivals], j[rivals])] = False
+        band = np.where(moves, best, band)
     return band

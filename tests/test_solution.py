@@ -150,7 +150,7 @@ def test_the_test_set_of_link_scheduling(data):
         rows = [row for row in csv.DictReader(file) if row["links"] == "100"]
     shares = []
     for row in rows:
-        graph = scipy.io.loadmat(data / "scheduling" / row["file"])
+        graph = scipy.io.loadmat(data / "scheduling" / row["file"], spmatrix=False)
         padded = PaddedNetwork.from_adjacency(graph["adj"], weights=graph["weights"][0], degree=96)
         solution = mgc.solve(padded)
         assert float(solution.upper_bound) >= float(row["optimum"])

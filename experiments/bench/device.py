@@ -122,7 +122,7 @@ def unplaced(store: Store, settings: Settings) -> list[Row]:
         folder = Path(os.environ["MGC_DATA"]) / "scheduling"
         with (folder / "optima.csv").open() as file:
             known = {row["file"]: float(row["optimum"]) for row in csv.DictReader(file)}
-        files = [scipy.io.loadmat(folder / name) for name in known]
+        files = [scipy.io.loadmat(folder / name, spmatrix=False) for name in known]
         networks = [
             mgc.Network.from_adjacency(f["adj"], weights=f["weights"].ravel()) for f in files
         ]

@@ -95,7 +95,10 @@ def test_the_scheduling_graphs(data):
     paths = sorted(data.glob("scheduling/*.mat"))
     assert paths
     for path in paths:
-        network, stored = mgc.read_network(path, weight="weights"), scipy.io.loadmat(path)
+        network, stored = (
+            mgc.read_network(path, weight="weights"),
+            scipy.io.loadmat(path, spmatrix=False),
+        )
         assert 2 * len(network.edges) == stored["adj"].nnz
         assert network.weights.tolist() == stored["weights"][0].tolist()
 

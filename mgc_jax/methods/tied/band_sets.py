@@ -158,6 +158,8 @@ class _Members:
         """Whole weights for the value plus `bonus` of each component's `unit`, and the values."""
         value = self.value * active
         shift = fixed_point.exponent(value.max(), 0)
+        # A component of no value has a borrowed unit, which the shift could take out of range.
+        unit = np.minimum(unit, max(value.max(), np.finfo(float).smallest_subnormal))
         unit = np.ldexp(np.where(active, unit[self.part], 0), shift)
         power = fixed_point.exponent((np.ldexp(value, shift) + unit * bonus).sum(), _BITS)
         # Adding the size makes a link prefer more bands even where they add no value.

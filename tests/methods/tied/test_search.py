@@ -57,6 +57,15 @@ def test_small_problems_are_solved_exactly(method, problem):
     assert fewest or plan.optimal
 
 
+@pytest.mark.parametrize("objective", ["reuse", "fair"])
+def test_a_minimum_may_rule_out_every_link_of_any_weight(objective):
+    network = mgc.Network.from_edges(4, [(0, 1), (0, 2), (0, 3), (1, 2)], weights=[0, 1, 3, 1])
+    options = {"objective": objective, "min_bands": [1, 0, 0, 0], "max_bands": 1}
+    plan = mgc.allocate(network, method="exact", **options)
+    assert plan.assignment[:, 0].tolist() == [True, False, False, False]
+    assert plan.optimal
+
+
 @given(tied_problems())
 def test_annealing_and_prices_against_brute_force(monkeypatch, problem):
     monkeypatch.setattr(search, "_SMALL", 0)

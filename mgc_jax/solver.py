@@ -178,6 +178,9 @@ def _solve(program: Program, weights: Array, utility: Array, headroom: int) -> A
 
 def _normalised(rows: Float[Array, "bands links"]) -> Float[Array, "bands links"]:
     """Each row times the power of two that brings its largest entry just under 1."""
-    power = -jnp.frexp(rows.max(axis=1, keepdims=True))[1]
+    # The exponent is read from the bits, since under `shard_map` JAX 0.12 mistypes `frexp`'s.
+    real = jnp.finfo(rows.dtype)
+    bits = rows.max(axis=1, keepdims=True).view(f"int{real.bits}")
+    power = -real.minexp - (bits >> real.nmant)
     one = jnp.ones_like(power, rows.dtype)
-    return rows * jnp.ldexp(one, power // 2) * jnp.ldexp(one, power - power // 2)
+    return rows * jnp.ldexp(one, power >> 1) * jnp.ldexp(one, power - (power >> 1))

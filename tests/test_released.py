@@ -6,6 +6,7 @@ from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -55,8 +56,12 @@ def test_commands_keep_their_flags(release):
         assert not [flag for flag, new in now[command].items() if new[2] and flag not in old]
 
 
-def test_pickles_open():
-    old = pickle.loads((STORED / "objects-0.1.pickle").read_bytes())
+def unpickled(release):
+    return pickle.loads((STORED / f"objects-{release}.pickle").read_bytes())
+
+
+def test_pickles_of_the_first_release_open():
+    old = unpickled("0.1")
     plan, network = old["plan"], old["plan"].network
     assert mgc.allocate(network, utility=old["utility"]).value == pytest.approx(plan.value)
     assert "proven optimal" in plan.summary()
@@ -65,3 +70,33 @@ def test_pickles_open():
     assert conflict_free(network, old["schedule"].assignment)
     for solver, assignment in old["solvers"]:
         assert np.array_equal(solver(old["utility"]), assignment)
+
+
+def test_pickles_of_the_second_release_open():
+    old = unpickled("0.2")
+    network, utility = old["plan"].network, old["utility"]
+    assert "objective fair" in old["plan"].summary()
+    assert old["channels"].cost == mgc.assign(network, 2).cost
+    assert f"{old['fewest'].bands}" in old["fewest"].summary()
+    assert np.allclose(mgc.radio.rates(old["gain"], old["radio"].assignment), old["radio"].rate)
+    for solver, assignment in old["solvers"]:
+        assert np.array_equal(solver(utility), assignment)
+
+
+def test_pickled_padded_networks_are_solved():
+    old = unpickled("0.2")
+    network, utility = old["plan"].network, old["utility"]
+    assert np.array_equal(old["padded"].to_network().edges, network.edges)
+    assert old["overflowing"].overflow == 10
+    for padded in (jax.tree.map(lambda a: a[1], old["batch"]), old["overflowing"]):
+        solution = jax.jit(mgc.solve)(padded, utility)
+        assert conflict_free(network, solution.assignment)
+        assert solution.upper_bound >= old["solution"].value
+    assert mgc.solve(old["padded"], utility).value >= 0.99 * old["solution"].value
+
+
+def test_a_key_draws_the_network_that_it_drew():
+    for bits, arguments, old in unpickled("0.2")["drawn"]:
+        new = mgc.PaddedNetwork.random(jax.random.wrap_key_data(bits), **arguments)
+        for name in ("present", "positions", "weights", "neighbours"):
+            assert np.array_equal(getattr(new, name), getattr(old, name)), name

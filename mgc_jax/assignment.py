@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mgc_jax.channel_plan import ChannelPlan, CostProgress
-from mgc_jax.methods.interference import fewest, search
-from mgc_jax.methods.interference.found import Found, first_plan
+from mgc_jax.channels import inputs
+from mgc_jax.channels.problem import NEW, Bands, Interference
+from mgc_jax.channels.search import fewest, portfolio
+from mgc_jax.channels.search.incumbent import Incumbent, first_plan
 from mgc_jax.model import checks, validity
-from mgc_jax.model import interference as model
-from mgc_jax.model.interference import NEW, Bands, Interference
 from mgc_jax.model.options import DEFAULT_GAP
 from mgc_jax.network import Network
 from mgc_jax.runtime import anytime
@@ -66,10 +66,10 @@ def assign(
     """
     run = _Run.checked(time_limit, seed, callback, progress)
     gap = checks.number("gap", gap, most=1)
-    matrix = model.checked_matrix(interference)
+    matrix = inputs.checked_matrix(interference)
     network = _network(interference, matrix, ids)
-    pins = model.checked_pins(pinned, len(network))
-    deployed = model.checked_start(start, len(network))
+    pins = inputs.checked_pins(pinned, len(network))
+    deployed = inputs.checked_start(start, len(network))
     if max_changes is not None:
         max_changes = checks.whole("max_changes", max_changes)
         if start is None:
@@ -80,7 +80,7 @@ def assign(
         plan = _fewest_bands(task, matrix, network, run)
     else:
         limits = overlap, allowed, pins, deployed, max_changes
-        plan = _least_cost(model.checked(matrix, network.ids, bands, *limits), network, gap, run)
+        plan = _least_cost(inputs.checked(matrix, network.ids, bands, *limits), network, gap, run)
     return replace(plan, stopped="optimal" if plan.optimal else plan.stopped, seconds=run.seconds())
 
 
@@ -104,8 +104,8 @@ class _Run:
         return cls(started, started + seconds, checks.whole("seed", seed), callback, bar)
 
     @property
-    def patience(self) -> search.Patience:
-        return search.QUICK if self.deadline == np.inf else search.THOROUGH
+    def patience(self) -> portfolio.Patience:
+        return portfolio.QUICK if self.deadline == np.inf else portfolio.THOROUGH
 
     def seconds(self) -> float:
         return time.monotonic() - self.started
@@ -134,12 +134,12 @@ def _network(interference: Any, matrix: sparse.csr_array, ids: Any) -> Network:
 
 
 def _least_cost(problem: Interference, network: Network, gap: float, run: _Run) -> ChannelPlan:
-    def standing(found: Found) -> CostProgress:
+    def standing(found: Incumbent) -> CostProgress:
         return CostProgress(found.cost, found.bound, problem.bands, found.gap, run.seconds())
 
     band = first_plan(problem, np.random.default_rng(run.seed))
-    steps = search.solve(problem, gap, run.seed, run.patience)
-    found, stopped = run.last(Found(band, problem.cost(band), 0.0), steps, standing)
+    steps = portfolio.solve(problem, gap, run.seed, run.patience)
+    found, stopped = run.last(Incumbent(band, problem.cost(band), 0.0), steps, standing)
     return _measured(problem, network, found.band, found.bound, stopped or found.stopped)
 
 

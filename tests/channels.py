@@ -107,10 +107,10 @@ def highs(case):
 
 def as_problem(case):
     """The checked problem, for tests of the method's parts."""
-    from mgc_jax.model import interference as model
+    from mgc_jax.channels import inputs
 
-    matrix, links = model.checked_matrix(case["interference"]), len(case["interference"])
-    pins = model.checked_pins(case.get("pinned"), links)
-    start = model.checked_start(case.get("start"), links)
+    matrix, links = inputs.checked_matrix(case["interference"]), len(case["interference"])
+    pins = inputs.checked_pins(case.get("pinned"), links)
+    start = inputs.checked_start(case.get("start"), links)
     limits = case.get("overlap"), case.get("allowed"), pins, start, case.get("max_changes")
-    return model.checked(matrix, np.arange(links), case["bands"], *limits)
+    return inputs.checked(matrix, np.arange(links), case["bands"], *limits)

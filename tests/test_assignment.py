@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mgc_jax as mgc
-from mgc_jax.methods.interference import enumeration, search
+from mgc_jax.channels.search import enumeration, portfolio
 from tests.channels import brute_force, cases, draw_case, highs, obeys, score, sliding
 
 TRIANGLE = mgc.Network.from_edges(3, [(0, 1), (1, 2), (0, 2)], ids=["a", "b", "c"])
@@ -105,7 +105,7 @@ def test_a_seed_gives_one_plan_whoever_watches(town):
 
 
 def test_a_search_that_gains_nothing_stops(town, monkeypatch):
-    monkeypatch.setattr(search, "QUICK", search.Patience(100, cost=0.1, bound=0.1))
+    monkeypatch.setattr(portfolio, "QUICK", portfolio.Patience(100, cost=0.1, bound=0.1))
     assert mgc.assign(town, 3, gap=0).stopped == "stall"
 
 

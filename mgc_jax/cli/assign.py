@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from mgc_jax.channels.inputs import checked_matrix
 from mgc_jax.cli.assign_request import Request, overlap, read_request
 from mgc_jax.cli.console import DONE, interruptible, row, warn
 from mgc_jax.cli.solving import check_outputs, run_until
 from mgc_jax.io import plans
 from mgc_jax.io.channels import Channel
-from mgc_jax.model.interference import checked_matrix
 
 if TYPE_CHECKING:
     from mgc_jax.channel_plan import ChannelPlan

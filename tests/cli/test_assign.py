@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mgc_jax.channels.search import portfolio
+from mgc_jax.channels.search.incumbent import Incumbent
 from mgc_jax.io.plans import SUFFIXES
-from mgc_jax.methods.interference import search
-from mgc_jax.methods.interference.found import Found
 
 STORED = Path(__file__).parent / "stored"
 ROOMS = "assign rooms.csv --distance 100"
@@ -164,13 +164,13 @@ def test_verify_sees_what_is_wrong_with_a_plan(mgc):
 
 def test_ctrl_c_writes_the_best_plan_so_far(mgc, monkeypatch):
     def until_interrupted(*_):
-        yield Found(np.zeros(5, int), 6.0, 1.0)
+        yield Incumbent(np.zeros(5, int), 6.0, 1.0)
         signal.raise_signal(signal.SIGINT)
         for _ in range(3000):
             time.sleep(0.01)
-            yield Found(np.zeros(5, int), 6.0, 1.0)
+            yield Incumbent(np.zeros(5, int), 6.0, 1.0)
 
-    monkeypatch.setattr(search, "solve", until_interrupted)
+    monkeypatch.setattr(portfolio, "solve", until_interrupted)
     found = facts(mgc(f"{ROOMS} --bands 3 --out plan.csv --json"))
     assert (found["stopped"], found["cost"], found["lower_bound"]) == ("interrupted", 6, 1)
     assert set(channels().values()) == {"1"}
@@ -180,9 +180,9 @@ def test_a_limit_that_comes_before_any_bound_names_the_remedy(mgc, monkeypatch):
     def never_bounded(*_):
         while True:
             time.sleep(0.01)
-            yield Found(np.zeros(5, int), 6.0, 0.0)
+            yield Incumbent(np.zeros(5, int), 6.0, 0.0)
 
-    monkeypatch.setattr(search, "solve", never_bounded)
+    monkeypatch.setattr(portfolio, "solve", never_bounded)
     assert "give one run 30 s" in mgc(f"{ROOMS} --bands 3 --time-limit 0.1").err
 
 

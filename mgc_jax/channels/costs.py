@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mgc_jax.model.interference import Bands, Interference
+from mgc_jax.channels.problem import Bands, Interference
 from mgc_jax.runtime.native import native_part
 
 TIE = 1e-12

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgc_jax.methods.interference import branching, enumeration
-from mgc_jax.methods.interference.annealing import Annealer
-from mgc_jax.methods.interference.bound import Bound
-from mgc_jax.methods.interference.core import Core
-from mgc_jax.methods.interference.costs import STRETCH, Costs
-from mgc_jax.methods.interference.found import Found, first_plan, grain, safe
+from mgc_jax.channels.bounds.relaxation import Bound
+from mgc_jax.channels.costs import STRETCH, Costs
+from mgc_jax.channels.problem import Interference
+from mgc_jax.channels.search import branching, enumeration
+from mgc_jax.channels.search.annealing import Annealer
+from mgc_jax.channels.search.incumbent import Incumbent, first_plan, granularity, rounded_bound
+from mgc_jax.channels.search.reduction import ReducedProblem
 from mgc_jax.model import validity
-from mgc_jax.model.interference import Interference
 from mgc_jax.model.options import PRECISION
 
 _TURN_PER_ENTRY = 100  # work in a turn; measuring and reporting a plan costs about a tenth of that
@@ -40,30 +40,32 @@ THOROUGH = Patience(least_work=300_000, cost=1e-6, bound=1e-4)
 _LEAST_SIZE = 20_000  # a smaller problem gets the work of this size, in which it may well be proven
 
 
-def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> Iterator[Found]:
+def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> Iterator[Incumbent]:
     """Ever better plans and bounds, until `gap` is proven or the search stalls."""
-    step = grain(problem)
+    step = granularity(problem)
 
-    def found(band: np.ndarray, bound: float) -> Found:
+    def found(band: np.ndarray, bound: float) -> Incumbent:
         cost = problem.cost(band)
-        bound = float(safe(np.array(bound), step))
+        bound = float(rounded_bound(np.array(bound), step))
         if not bound * (1 - PRECISION) <= cost:
             raise validity.fault(f"costs {cost!r}, less than its own lower bound of {bound!r}")
-        return Found(band, cost, min(bound, cost))
+        return Incumbent(band, cost, min(bound, cost))
 
     if not problem.links or enumeration.fits(problem):
         band = enumeration.solve(problem) if problem.links else problem.start
         yield found(band, problem.cost(band))
         return
-    core, costs = Core.of(problem), Costs.of(problem)
-    if not len(core.links):
-        yield found(core.plan(costs, core.links), core.settled)
+    reduced, costs = ReducedProblem.of(problem), Costs.of(problem)
+    if not len(reduced.links):
+        yield found(reduced.plan(costs, reduced.links), reduced.settled)
         return
-    search, best = _Search(core.problem, core.part, seed), None
-    history = _History(patience, max(core.problem.links + core.problem.mutual.nnz, _LEAST_SIZE))
+    search, best = _Search(reduced.problem, reduced.part, seed), None
+    history = _History(
+        patience, max(reduced.problem.links + reduced.problem.mutual.nnz, _LEAST_SIZE)
+    )
     for work in search.turns():
-        bound = core.settled + search.lower.sum()
-        now = found(core.plan(costs, search.band), bound)
+        bound = reduced.settled + search.lower.sum()
+        now = found(reduced.plan(costs, search.band), bound)
         if best is not None and _rank(problem, best) < _rank(problem, now):
             now = found(best.band, bound)
         best = now
@@ -78,16 +80,16 @@ def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> I
                 return
 
 
-def _rank(problem: Interference, found: Found) -> tuple[float, int]:
+def _rank(problem: Interference, found: Incumbent) -> tuple[float, int]:
     """Lower is better. Costs that differ by rounding alone nearly always come out equal."""
     return float(f"{found.cost:.12g}"), int(problem.changed(found.band).sum())
 
 
 class _Search:
-    """The plan and the bound of each part of a core."""
+    """The plan and the bound of each part of a reduced problem."""
 
     def __init__(self, problem: Interference, part: np.ndarray, seed: int) -> None:
-        self._problem, self._part, self._grain = problem, part, grain(problem)
+        self._problem, self._part, self._granularity = problem, part, granularity(problem)
         self._rng, self._bound_rng = np.random.default_rng(seed).spawn(2)
         self.band = first_plan(problem, self._rng)
         self.lower = np.zeros(part.max() + 1)
@@ -120,7 +122,7 @@ class _Search:
 
     def _take_stock(self, lower: np.ndarray) -> None:
         problem, parts = self._problem, len(self.lower)
-        self.lower = np.maximum(self.lower, safe(lower, self._grain))
+        self.lower = np.maximum(self.lower, rounded_bound(lower, self._granularity))
         cost = np.bincount(self._part[problem.source], problem.entry_costs(self.band), parts)
         self._unproven &= self.lower < cost * (1 - PRECISION / 2)
         changes = np.bincount(self._part, problem.changed(self.band) & problem.may_stay, parts)
@@ -143,7 +145,9 @@ class _Search:
                     )
                     if band is not None:
                         self.band[links], self._unsolved[part] = band, False
-                        self.lower[part] = max(self.lower[part], safe(np.array(lower), self._grain))
+                        self.lower[part] = max(
+                            self.lower[part], rounded_bound(np.array(lower), self._granularity)
+                        )
                     yield done
             work *= 4
 
@@ -167,7 +171,7 @@ class _History:
         self._patience, self._size, self._work = patience, size, 0
         self._turns: list[tuple[float, float, int]] = []
 
-    def add(self, work: int, found: Found, changes: int) -> None:
+    def add(self, work: int, found: Incumbent, changes: int) -> None:
         self._work += work
         self._turns.append((found.cost, found.bound, changes))
 

@@ -7,23 +7,23 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from mgc_jax.methods.interference import branching
-from mgc_jax.methods.interference.annealing import Annealer
-from mgc_jax.methods.interference.bound import Bound
-from mgc_jax.methods.interference.core import Core
-from mgc_jax.methods.interference.found import first_plan
-from mgc_jax.methods.interference.overlap import Splits, apart, sufficient
+from mgc_jax.channels.bounds.relaxation import Bound
+from mgc_jax.channels.overlap import Splits, apart, sufficient
+from mgc_jax.channels.search import branching
+from mgc_jax.channels.search.annealing import Annealer
+from mgc_jax.channels.search.incumbent import first_plan
+from mgc_jax.channels.search.reduction import ReducedProblem
 from tests.channels import as_problem, brute_force, cases, obeys, score, sliding
 
 
 def bound_of(problem, steps=600):
-    core = Core.of(problem)
-    if not len(core.links):
-        return core.settled
-    bound = Bound(core.problem, core.part, np.random.default_rng(0))
+    reduced = ReducedProblem.of(problem)
+    if not len(reduced.links):
+        return reduced.settled
+    bound = Bound(reduced.problem, reduced.part, np.random.default_rng(0))
     for _ in islice(bound.steps(np.ones(len(bound.lower), bool)), steps):
         pass
-    return core.settled + bound.lower.sum()
+    return reduced.settled + bound.lower.sum()
 
 
 @settings(max_examples=100)

@@ -7,17 +7,17 @@ from jaxtyping import Int
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mgc_jax.methods.interference.costs import TIE, Costs, listen
-from mgc_jax.methods.interference.overlap import sufficient
+from mgc_jax.channels.costs import TIE, Costs, listen
+from mgc_jax.channels.overlap import sufficient
+from mgc_jax.channels.problem import NEW, Bands, Interference
 from mgc_jax.model.graph import Graph
-from mgc_jax.model.interference import NEW, Bands, Interference
 from mgc_jax.runtime.native import native
 
 _TIE_PASSES = 10  # two or three are the rule
 
 
 @dataclass(frozen=True)
-class Core:
+class ReducedProblem:
     """What is left to decide. The best plan of the whole costs `settled` more than its best.
 
     Attributes:
@@ -39,7 +39,7 @@ class Core:
     settled: float
 
     @classmethod
-    def of(cls, whole: Interference) -> "Core":
+    def of(cls, whole: Interference) -> "ReducedProblem":
         whole, bands = _fewer_bands(_without_spare_changes(whole))
         easy = _easy_links(whole)
         left = np.ones(whole.links, bool)
@@ -65,7 +65,7 @@ class Core:
         return cls(problem, part, links, bands, np.where(pinned, bands[fixed], NEW), easy, settled)
 
     def plan(self, costs: Costs, band: Bands) -> Bands:
-        """The whole's plan from one of the core, with ties broken. `costs` are the whole's."""
+        """The whole's plan from a reduced one, with ties broken. `costs` are the whole's."""
         plan = self.fixed.copy()
         plan[self.links] = self.bands[band[: len(self.links)]]
         use = np.bincount(plan[plan != NEW], minlength=costs.allowed.shape[1])

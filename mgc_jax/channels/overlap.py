@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.methods.interference.costs import TIE
+from mgc_jax.channels.costs import TIE
 
 Overlap = Float[np.ndarray, "bands bands"]
 

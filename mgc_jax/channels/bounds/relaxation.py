@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mgc_jax.methods.interference.costs import STRETCH
-from mgc_jax.methods.interference.cuts import (
+from mgc_jax.channels.bounds.cuts import (
     HEAVIEST,
     MOST_NODES,
     Cuts,
@@ -22,9 +21,10 @@ from mgc_jax.methods.interference.cuts import (
     Neighbourhood,
     separate,
 )
-from mgc_jax.methods.interference.overlap import Splits
-from mgc_jax.methods.interference.pairs import Pairs
-from mgc_jax.model.interference import Interference
+from mgc_jax.channels.bounds.pairs import Pairs
+from mgc_jax.channels.costs import STRETCH
+from mgc_jax.channels.overlap import Splits
+from mgc_jax.channels.problem import Interference
 from mgc_jax.runtime.native import native
 
 # The tuning is what did best on site lists and measured pairs, with and without limits.

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgc_jax.model.interference import Bands, Interference
+from mgc_jax.channels.problem import Bands, Interference
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 8, 64  # of the first plan
 _FIRST_WORK = 10_000_000  # entries × bands × rounds, past the fewest: some hundredths of a second
 _ROUNDING = 4e-12  # of a bound, for the sums in float64 and the ties among them
-_FINEST_GRAIN = 8  # costs in halves, quarters and so on are looked for down to 2 ** -8
+_FINEST_POWER = 8  # costs in halves, quarters and so on are looked for down to 2 ** -8
 
 
-class Found(NamedTuple):
+class Incumbent(NamedTuple):
     """A plan, its cost, a bound under every plan's, and why the search would stop here."""
 
     band: Bands
@@ -30,21 +30,21 @@ def relative_gap(cost: float, bound: float) -> float:
     return (cost - bound) / cost if cost > 0 else 0.0
 
 
-def grain(problem: Interference) -> float:
+def granularity(problem: Interference) -> float:
     """A number of which every plan's cost is a whole multiple, or 0 if none is known."""
 
     def of(values: np.ndarray) -> float:
-        steps = (2.0**-power for power in range(_FINEST_GRAIN + 1))
+        steps = (2.0**-power for power in range(_FINEST_POWER + 1))
         return next((step for step in steps if not np.fmod(values, step).any()), 0.0)
 
     symmetric = np.array_equal(problem.overlap, problem.overlap.T)
     return of((problem.mutual if symmetric else problem.matrix).data) * of(problem.overlap)
 
 
-def safe(bound: np.ndarray, grain: float) -> np.ndarray:
+def rounded_bound(bound: np.ndarray, granularity: float) -> np.ndarray:
     """`bound` less a margin for rounding, and then up to the next cost that a plan can have."""
     bound = bound * (1 - _ROUNDING)
-    return np.ceil(bound / grain) * grain if grain else bound
+    return np.ceil(bound / granularity) * granularity if granularity else bound
 
 
 def first_plan(problem: Interference, rng: np.random.Generator) -> Bands:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mgc_jax.methods.interference.costs import TIE
-from mgc_jax.model.interference import Bands, Interference
+from mgc_jax.channels.costs import TIE
+from mgc_jax.channels.problem import Bands, Interference
 
 _MOST_PLANS = 1 << 18  # about 50 ms
 _MOST_LINKS = 30  # NumPy's arrays have a limited number of axes

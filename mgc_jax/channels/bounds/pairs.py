@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from mgc_jax.methods.interference.overlap import Overlap
+from mgc_jax.channels.overlap import Overlap
+from mgc_jax.channels.problem import Interference
 from mgc_jax.model.graph import Graph
-from mgc_jax.model.interference import Interference
 
 _MOST_ANCHORS = 64  # with more bands their limits are left out, which only loosens the bound
 _MOST_PATHS = 50_000_000  # of two conflicts in a row; counting them takes about a second

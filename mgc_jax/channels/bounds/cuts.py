@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.methods.interference.pairs import Pairs
+from mgc_jax.channels.bounds.pairs import Pairs
 from mgc_jax.runtime.native import native, native_part
 
 MOST_NODES = 128

@@ -1,7 +1,7 @@
 """Improve a plan by annealing patches of every size, pass after pass.
 
 Small patches settle the details, and large ones the layout. A new layout would lose to the old one
-for its unsettled details alone, so now and then a rival plan takes new layouts whatever they cost.
+for its unsettled details alone, so now and then a trial plan takes new layouts whatever they cost.
 It is compared with the plan only once small patches have been over it.
 """
 
@@ -11,10 +11,10 @@ from itertools import count
 import numpy as np
 from jaxtyping import Bool, Int
 
-from mgc_jax.methods.interference.costs import STRETCH, Costs
-from mgc_jax.methods.interference.overlap import apart
-from mgc_jax.methods.interference.patches import Recipe, Scratch, anneal_patches, keep_gains
-from mgc_jax.model.interference import Bands, Interference
+from mgc_jax.channels.costs import STRETCH, Costs
+from mgc_jax.channels.overlap import apart
+from mgc_jax.channels.problem import Bands, Interference
+from mgc_jax.channels.search.patches import Recipe, Scratch, anneal_patches, keep_gains
 
 # No one recipe suits every network, so each is drawn from these ranges, evenly in the logarithm.
 # They were chosen on site lists, on measured pairs and on path losses, with 3 to 8 bands.
@@ -26,8 +26,8 @@ _PRICES = 0.003, 0.5
 _PIECES = 2, 20
 _WARM_UP = 8  # passes until the full number of sweeps
 _DOUBLING = 150  # passes until twice as many
-_RIVALS = 2  # after each pass
-_RIVAL_SHARE = 0.3  # of the links get a new layout; with more, the layouts would touch
+_PERTURBATIONS = 2  # after each pass
+_PERTURBED_SHARE = 0.3  # of the links get a new layout; with more, the layouts would touch
 _DETAIL_PASSES, _DETAIL_EFFORT = 4, 0.5
 
 
@@ -38,10 +38,10 @@ class Annealer:
         self._band, self._problem, self._costs, self._rng = band, problem, Costs.of(problem), rng
         self._scratch = Scratch.empty(problem.links, problem.bands)
         self._movable = problem.allowed.sum(axis=1) > 1
-        self._palettes = [np.arange(problem.bands)]
+        self._band_sets = [np.arange(problem.bands)]
         # Bands between those that do not overlap are traps as often as they are of use.
         if 1 < len(spread := apart(problem.overlap)) < problem.bands:
-            self._palettes.insert(0, spread)
+            self._band_sets.insert(0, spread)
 
     def steps(self, wanted: Bool[np.ndarray, " links"]) -> Iterator[int]:
         """Anneal around the `wanted` links without end, and yield the work of each stretch.
@@ -50,22 +50,24 @@ class Annealer:
         """
         for passes in count(1):
             effort = min(passes / _WARM_UP, 1) ** 2 * (1 + 3 * passes / _DOUBLING) ** 0.5
-            palette = self._palettes[(passes - 1) % len(self._palettes)]
-            yield from self._pass(self._band, self._roots(wanted), _SIZES, effort, palette)
+            candidates = self._band_sets[(passes - 1) % len(self._band_sets)]
+            yield from self._pass(self._band, self._roots(wanted), _SIZES, effort, candidates)
             if passes > _WARM_UP and not self._problem.limited:
-                for _ in range(_RIVALS):
-                    yield from self._rival(wanted, effort, palette)
+                for _ in range(_PERTURBATIONS):
+                    yield from self._perturb_and_repair(wanted, effort, candidates)
 
-    def _rival(self, wanted: np.ndarray, effort: float, palette: np.ndarray) -> Iterator[int]:
-        rival, roots = self._band.copy(), self._roots(wanted)
+    def _perturb_and_repair(
+        self, wanted: np.ndarray, effort: float, candidates: np.ndarray
+    ) -> Iterator[int]:
+        trial, roots = self._band.copy(), self._roots(wanted)
         size = self._between(*_LAYOUT_SIZES)
-        roots = roots[: int(_RIVAL_SHARE * len(roots) / size) + 1]
-        yield from self._pass(rival, roots, (size, size), effort, palette, reckless=True)
+        roots = roots[: int(_PERTURBED_SHARE * len(roots) / size) + 1]
+        yield from self._pass(trial, roots, (size, size), effort, candidates, always_accept=True)
         for _ in range(_DETAIL_PASSES):
-            moved = self._roots(wanted & (rival != self._band))
-            yield from self._pass(rival, moved, _DETAIL_SIZES, _DETAIL_EFFORT, self._palettes[-1])
-        links = np.flatnonzero(rival != self._band)
-        keep_gains(self._costs, self._band, rival, len(rival), False, links, self._scratch)
+            moved = self._roots(wanted & (trial != self._band))
+            yield from self._pass(trial, moved, _DETAIL_SIZES, _DETAIL_EFFORT, self._band_sets[-1])
+        links = np.flatnonzero(trial != self._band)
+        keep_gains(self._costs, self._band, trial, len(trial), False, links, self._scratch)
 
     def _pass(
         self,
@@ -73,8 +75,8 @@ class Annealer:
         roots: Int[np.ndarray, " roots"],
         sizes: tuple[float, float],
         effort: float,
-        palette: Int[np.ndarray, " offered"],
-        reckless: bool = False,
+        candidates: Int[np.ndarray, " offered"],
+        always_accept: bool = False,
     ) -> Iterator[int]:
         """Anneal patches until each of the `roots` has been in one."""
         problem, links = self._problem, len(band)
@@ -86,7 +88,7 @@ class Annealer:
             if problem.max_changes is not None:
                 spare = problem.max_changes - int(problem.changed(band).sum())
             size = min(self._between(*sizes), links)
-            sweeps = self._between(*_SWEEPS) * (size / 100) ** 0.7 * effort * len(palette) ** 0.5
+            sweeps = self._between(*_SWEEPS) * (size / 100) ** 0.7 * effort * len(candidates) ** 0.5
             recipe = Recipe(
                 size=round(size),
                 pieces=int(self._between(*_PIECES)) if problem.limited else 1,
@@ -96,8 +98,8 @@ class Annealer:
                 widen=self._rng.random(),
                 price=self._between(*_PRICES) if problem.replanning else 0.0,
                 scarce=problem.limited,
-                reckless=reckless,
-                palette=palette,
+                always_accept=always_accept,
+                candidates=candidates,
             )
             seed, work = int(self._rng.integers(1 << 62)), STRETCH + 10 * links
             used, work = anneal_patches(

@@ -10,11 +10,11 @@ import numpy as np
 from jaxtyping import Int
 from scipy import sparse
 
-from mgc_jax.methods.interference import search
-from mgc_jax.methods.interference.cliques import larger_clique
+from mgc_jax.channels.bounds.cliques import larger_clique
+from mgc_jax.channels.problem import NEW, Bands, Interference, name
+from mgc_jax.channels.search import portfolio
 from mgc_jax.model import limits
 from mgc_jax.model.graph import Graph
-from mgc_jax.model.interference import NEW, Bands, Interference, name
 
 _CLIQUE_TRIES = 3
 
@@ -76,7 +76,7 @@ class Fewest:
         if self._too_many_changes(band):
             # With a new band for each link that moves, only the limit stands in the way.
             roomy = self.at(int(max(self.start.max(), band.max()) + band.max() + 2))
-            found = deque(search.solve(roomy, 1 - 1e-6, seed, search.QUICK), 1)[0]
+            found = deque(portfolio.solve(roomy, 1 - 1e-6, seed, portfolio.QUICK), 1)[0]
             if pair := _clash(self.matrix, band := found.band, ids):
                 verdict = "No plan avoids" if found.bound > 0 else "No plan was found that avoids"
                 raise ValueError(
@@ -116,7 +116,7 @@ def _clash(conflicts: sparse.csr_array, band: Bands, ids: np.ndarray) -> str | N
 
 
 def solve(
-    problem: Fewest, best: Colouring, seed: int, patience: search.Patience
+    problem: Fewest, best: Colouring, seed: int, patience: portfolio.Patience
 ) -> Iterator[Colouring]:
     """Ever better colourings. The bound is tried first, since on maps it is nearly always met."""
     graph = Graph(problem.matrix.indptr.astype(np.int64), problem.matrix.indices.astype(np.int32))
@@ -128,13 +128,13 @@ def solve(
 
     searched = 0  # the count of bands at which the search made `best`, and so broke its ties
 
-    def attempt(bands: int, patience: search.Patience) -> Iterator[Colouring]:
+    def attempt(bands: int, patience: portfolio.Patience) -> Iterator[Colouring]:
         nonlocal best, searched
         at = problem.at(bands)
         if at.max_changes is not None and len(at.must_change) > at.max_changes:
             best = best._replace(least=bands + 1)
             return
-        for found in search.solve(at, 0, seed, patience):
+        for found in portfolio.solve(at, 0, seed, patience):
             if found.bound > 0:
                 best = best._replace(least=bands + 1)
                 return
@@ -144,13 +144,13 @@ def solve(
 
     failed, bands = best.least - 1, best.least
     while failed + 1 < best.bands:
-        yield from attempt(bands, search.QUICK)
+        yield from attempt(bands, portfolio.QUICK)
         failed = bands if best.bands > bands else failed
         bands = (failed + best.bands + 1) // 2
-    while patience != search.QUICK and best.least < (bands := best.bands):
+    while patience != portfolio.QUICK and best.least < (bands := best.bands):
         yield from attempt(bands - 1, patience)
         if best.bands == bands:
             break
     if searched != best.bands:
-        yield from attempt(best.bands, search.QUICK)
+        yield from attempt(best.bands, portfolio.QUICK)
     yield best

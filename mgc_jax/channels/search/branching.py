@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from mgc_jax.methods.interference.costs import Costs
+from mgc_jax.channels.costs import Costs
+from mgc_jax.channels.problem import Bands, Interference
 from mgc_jax.model.graph import Graph
-from mgc_jax.model.interference import Bands, Interference
 from mgc_jax.runtime.native import native, native_part
 
 MOST_LINKS = 1_000

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.methods.interference.costs import TIE, Costs, is_change, listen, pair_cost
-from mgc_jax.model.interference import Bands
+from mgc_jax.channels.costs import TIE, Costs, is_change, listen, pair_cost
+from mgc_jax.channels.problem import Bands
 from mgc_jax.runtime.native import native, native_part
 
 # Knuth's 64-bit linear congruential generator. NumPy's would take most of a step's time.
@@ -35,8 +35,8 @@ class Recipe(NamedTuple):
     widen: float  # where stakes differ, `hot` rises by so many of their deviations
     price: float  # of a change from the deployed plan
     scarce: bool  # whether changes are limited, so that their price must follow the demand
-    reckless: bool  # whether to keep the outcome even if it is worse
-    palette: Int[np.ndarray, " offered"]  # the bands that links may move to
+    always_accept: bool  # whether to keep the outcome even if it is worse
+    candidates: Int[np.ndarray, " offered"]  # the bands that links may move to
 
 
 class Scratch(NamedTuple):
@@ -89,7 +89,7 @@ def anneal_patches(
             listen(costs, band, link, heard[link])
             done += 4 * (costs.first[link + 1] - costs.first[link])
         done += _anneal(costs, trial, spare, links, heard, recipe, seed + used)
-        if recipe.reckless:
+        if recipe.always_accept:
             for link in links:
                 band[link] = trial[link]
         spare = keep_gains(costs, band, trial, spare, recipe.scarce, links, scratch)
@@ -146,7 +146,7 @@ def _anneal(
 ) -> int:
     """Metropolis sweeps over `links`, on the table of what each hears on each band."""
     first, neighbour, weight, overlap, plain, _, start = costs
-    palette, others = recipe.palette, len(recipe.palette) - 1
+    candidates, others = recipe.candidates, len(recipe.candidates) - 1
     stake, spread = _stakes(heard, links)
     hot, cold = stake * recipe.hot * spread**recipe.widen, stake * recipe.cold / spread**_NARROW
     state, price, work = np.uint64(seed) * _PLUS, recipe.price * stake, 0
@@ -160,8 +160,8 @@ def _anneal(
             state = state * _TIMES + _PLUS
             bits = np.int64(state >> np.uint64(24))
             luck = _LUCK[bits & (len(_LUCK) - 1)]
-            old, new = band[link], palette[((bits >> 16) * others) >> 24]
-            new = palette[others] if new == old else new
+            old, new = band[link], candidates[((bits >> 16) * others) >> 24]
+            new = candidates[others] if new == old else new
             rise, changes = heard[link, new] - heard[link, old], 0
             if price > 0:
                 changes = is_change(start[link], new) - is_change(start[link], old)

@@ -1,1 +1,0 @@
-"""One band for every link, with the least interference: the method of `assign`."""

@@ -13,6 +13,7 @@ from mgc_jax.io.columns.names import end_columns
 from mgc_jax.io.columns.positions import locate
 from mgc_jax.io.formats import (
     archive,
+    cost259,
     delimited,
     dimacs,
     edgelist,
@@ -160,6 +161,9 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
         found = _read_xml([encoding.decode(data, pages[0])], options)
     elif _JSON.match(start) or suffix in (".geojson", ".json"):
         found = _read_json(encoding.decode(data, pages[0]), options)
+    elif not options.format and (cost259.is_cost259(start) or suffix in (".scen", ".ass")):
+        _refuse_layer(options)
+        found = cost259.read(encoding.decode(data, pages[0]))
     elif not options.format and market.BANNER.match(start):
         _refuse_layer(options)
         return market.read(encoding.decode(data, pages[0]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mgc_jax.io.columns import names
 from mgc_jax.io.columns.numbers import read_numbers
+from mgc_jax.io.scenario import Scenario
 from mgc_jax.io.space import Space, explaining_limits, measure
 from mgc_jax.io.table import Options, Table, quote, text_of
 
@@ -36,6 +37,10 @@ class Sites:
     crs: str | None = None  # the system of `positions`, where the file states one
     distorted: bool = False  # planar, but on a map whose distances are not the true ones
     options: Options = field(default_factory=Options)
+    edge_columns: dict[str, np.ndarray] = field(default_factory=dict)  # a value for each edge
+    own_separation: np.ndarray | None = None  # [links] between one link's channels, or 0
+    scenario: Scenario | None = None  # of a COST 259 file: all that it states
+    _unused: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -50,6 +55,16 @@ class Sites:
             return self.where(link)
         name = quote(self.ids[link])
         return name if self.edges is not None else f"{name} ({self.where(link)})"
+
+    def warn_unless_used(self, fact: str, warning: str) -> None:
+        """Warn that a `fact` of the file is ignored, until `use` says that it is not."""
+        self._unused[fact] = warning
+        self.table.warnings.append(warning)
+
+    def use(self, *facts: str) -> None:
+        """Withdraw the warnings about "scenario", "separation", "own_separation" or "demand"."""
+        for fact in self._unused.keys() & facts:
+            self.table.warnings.remove(self._unused.pop(fact))
 
     def skip_report(self, most: int = 10) -> list[str]:
         """A line for each of the first skipped rows, then a count of the rest."""

@@ -12,11 +12,14 @@ from mgc_jax.io.table import quote
 from mgc_jax.model import limits
 
 # What the lines of `p band`, the dialect of bandwidth colouring, say beyond their conflicts.
-_DISTANCES, _LOOPS, _DEMANDS = (
-    "a distance over 1 in `e u v d`, so those links may get adjacent bands",
-    "`e v v d`, the distance between a link's own bands",
-    "`n v k`, a demand of k bands and no weight (give --min-bands demand to use it)",
-)
+_IGNORED = {
+    "separation": "a distance over 1 in `e u v d`, so those links may get adjacent bands "
+    "(`mgc assign --separation separation` keeps it)",
+    "own_separation": "`e v v d`, the distance between a link's own bands",
+    "demand": "`n v k`, a demand of k bands and no weight "
+    "(give --min-bands demand, or to `mgc assign` --demand demand)",
+}
+_MOST_DISTANCE = 10**9
 
 
 def read(text: TextIO) -> Sites:
@@ -30,7 +33,8 @@ def read(text: TextIO) -> Sites:
     banded = False
     ignored: Counter[str] = Counter()
     links, stated, listed = -1, -1, 0
-    ends = array("i")
+    ends, distances = array("i"), array("i")
+    loops: dict[int, int] = {}
     weights: dict[int, float] = {}
     for number, line in enumerate(text, 1):
         kind, *fields = line.lower().split() or ["c"]
@@ -46,11 +50,17 @@ def read(text: TextIO) -> Sites:
             elif kind in ("e", "a"):
                 u, v = int(fields[0]), int(fields[1])
                 fits = 1 <= u <= links and 1 <= v <= links and (u != v or banded)
-                apart = float(fields[2]) if banded and len(fields) > 2 else 1
-                if u == v or apart > 1:
-                    ignored[_LOOPS if u == v else _DISTANCES] += 1
-                if u != v and apart > 0:
+                # Channels are whole numbers, so 1.5 apart means 2 apart.
+                apart = math.ceil(float(fields[2])) if banded and len(fields) > 2 else 1
+                fits = fits and apart <= _MOST_DISTANCE
+                if u == v:
+                    ignored["own_separation"] += 1
+                    loops[u - 1] = max(apart, loops.get(u - 1, 0))
+                elif apart > 0:
                     ends.extend((u - 1, v - 1))
+                    if banded:
+                        ignored["separation"] += apart > 1
+                        distances.append(apart)
                 listed += 1
             else:
                 vertex, weight = int(fields[0]), float(fields[1])
@@ -82,13 +92,19 @@ def read(text: TextIO) -> Sites:
         values = np.ones(links)
         values[list(weights)] = list(weights.values())
     ids, edges = np.arange(1, links + 1), np.asarray(ends).reshape(-1, 2)
-    if banded and values is not None:
-        ignored[_DEMANDS] = len(weights)
-        sites = graph_sites("a DIMACS graph", ids, edges, None, {"demand": values})
+    if banded:
+        ignored["demand"] = len(weights)
+        demand = np.ones(links) if values is None else values
+        sites = graph_sites("a DIMACS graph", ids, edges, None, {"demand": demand})
+        sites.edge_columns["separation"] = np.array(distances, np.int64)
+        sites.own_separation = np.zeros(links, np.int64)
+        sites.own_separation[list(loops)] = list(loops.values())
     else:
         sites = graph_sites("a DIMACS graph", ids, edges, values)
-    warnings = sites.table.warnings
-    warnings += [f"ignored: {what} (lines: {count:,})" for what, count in ignored.items() if count]
+    for fact, count in (+ignored).items():
+        sites.warn_unless_used(fact, f"ignored: {_IGNORED[fact]} (lines: {count:,})")
     if listed < stated:
-        warnings.append(f"the `p` line states {stated:,} edges, but half as many follow")
+        sites.table.warnings.append(
+            f"the `p` line states {stated:,} edges, but half as many follow"
+        )
     return sites

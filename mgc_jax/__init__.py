@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mgc_jax.network import Network
     from mgc_jax.padded import PaddedNetwork
     from mgc_jax.plan import Plan, Progress
+    from mgc_jax.runtime.native.building import compile as compile
     from mgc_jax.scheduling import Schedule, schedule
     from mgc_jax.solution import Solution, solve
     from mgc_jax.solver import Solver
@@ -34,6 +35,7 @@ _HOMES = {
     "allocate_batch": "batch",
     "assign": "assignment",
     "binary_utility": "generate",
+    "compile": "runtime.native.building",
     "matrix_graph": "floors.matrix",
     "random_network": "generate",
     "read_network": "io",
@@ -42,6 +44,7 @@ _HOMES = {
     "solve": "solution",
 }
 
+# `compile` is left out, so that `import *` does not hide the built-in function of that name.
 __all__ = [
     "MatrixGraph",
     "Network",
@@ -76,4 +79,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "compile", "__version__"]

@@ -5,6 +5,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 
 import jax
 import numpy as np
@@ -16,7 +17,7 @@ from mgc_jax.methods.common.greedy import first_plan, plain_bound
 from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.methods.tied.demands import crowded_clique
 from mgc_jax.model import checks, validity
-from mgc_jax.model.options import BASELINES, DEFAULT_GAP, PRECISION, Options
+from mgc_jax.model.options import DEFAULT_GAP, PRECISION, Options, method_module
 from mgc_jax.model.problem import Problem
 from mgc_jax.network import Network
 from mgc_jax.plan import Plan, Progress
@@ -175,16 +176,8 @@ def _outcomes(problem: Problem, options: Options) -> Iterator[Outcome]:
     if not problem.open.any():
         yield Outcome(problem.open, plain_bound(problem), "stall", guaranteed=True)
         return
-    # Imported on use: the methods load numba, and the first plan must not wait for that.
-    if problem.couplings:
-        from mgc_jax.methods.tied.search import solve
-    elif options.method in BASELINES:
-        from mgc_jax.methods.baselines import solve
-    elif options.method == "certified":
-        from mgc_jax.methods.certified.all_bands import solve
-    else:
-        from mgc_jax.methods.fixed.running import solve
-    yield from solve(problem, options)
+    method = import_module(method_module(options.method, coupled=bool(problem.couplings)))
+    yield from method.solve(problem, options)
 
 
 def _device() -> str:

@@ -30,12 +30,23 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _subcommand(args: argparse.Namespace) -> int:
+    if args.command == "verify":
+        from mgc_jax.cli.verify import run
+
+        return run(args)
+    from mgc_jax.cli.compiling import Compilation
+
+    with Compilation(args):  # other cores compile while this one reads the input
+        return _compiled_subcommand(args)
+
+
+def _compiled_subcommand(args: argparse.Namespace) -> int:
     if args.command == "allocate":
         from mgc_jax.cli.allocate import run
     elif args.command == "assign":
         from mgc_jax.cli.assign import run
-    elif args.command == "verify":
-        from mgc_jax.cli.verify import run
+    elif args.command == "compile":
+        from mgc_jax.cli.compiling import run
     else:
         from mgc_jax.cli.demo import run
     return run(args)

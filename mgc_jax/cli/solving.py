@@ -1,10 +1,12 @@
 """What `mgc allocate` and `mgc assign` do alike around their solve."""
 
 import argparse
+import sys
 import time
 from typing import Any
 
 import mgc_jax
+from mgc_jax.cli.compiling import Compilation
 from mgc_jax.cli.console import interruptible, warn
 from mgc_jax.io import plans
 from mgc_jax.io.atomic import check_output
@@ -23,17 +25,23 @@ def check_outputs(args: argparse.Namespace) -> None:
 
 def run_until(deadline: float | None, solver: str, *arguments: Any, **options: Any) -> Any:
     """Run the library's `solver` until done, the monotonic clock's `deadline`, or Ctrl-C."""
+    if deadline is not None:
+        deadline += Compilation.current.finish()
     with interruptible() as presses:
         # A KeyboardInterrupt raised while JAX loads can be swallowed, so it is raised afterwards.
         from mgc_jax.runtime.disk_cache import use_disk_cache
 
         solve = getattr(mgc_jax, solver)
-        use_disk_cache()
+        if "jax" in sys.modules:
+            use_disk_cache()
         if presses:
             raise KeyboardInterrupt
         if deadline is not None:
             options["time_limit"] = max(deadline - time.monotonic(), _LEAST_SECONDS)
+        began = time.monotonic()
         plan = solve(*arguments, callback=lambda _: bool(presses), **options)
     if plan.stopped == "callback":
+        if Compilation.current.took_most_of(began):  # such a plan must not replace an earlier one
+            raise KeyboardInterrupt
         warn(["interrupted; this is the best plan found so far"])
     return plan

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Int32, Int64
 
 from mgc_jax.floors.states import States, grow_states, grow_whole
 from mgc_jax.model.graph import Graph
@@ -94,13 +94,13 @@ def _edge_cliques(graph: Graph, uncovered: Bool[np.ndarray, " 2*conflicts"]) -> 
 
 @native
 def _grow_cliques(
-    start: np.ndarray,
-    neighbour: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
     first_root: int,
-    uncovered: np.ndarray,
-    members: np.ndarray,
-    sizes: np.ndarray,
-    marks: np.ndarray,
+    uncovered: Bool[np.ndarray, " entries"],
+    members: Int32[np.ndarray, " copies"],
+    sizes: Int32[np.ndarray, " copies"],
+    marks: Int64[np.ndarray, "2 links"],
 ) -> tuple[int, int]:
     """Each clique starts from an uncovered conflict, and adds the link that covers most others.
 

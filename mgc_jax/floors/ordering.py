@@ -1,7 +1,7 @@
 """The order in which a trellis steps through links. It decides how many states there are."""
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float64, Int, Int32, Int64
 
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import native
@@ -25,13 +25,13 @@ def narrow_order(graph: Graph, active: Bool[np.ndarray, " links"]) -> Int[np.nda
 
 @native
 def _places(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    links: np.ndarray,
-    hops: np.ndarray,
-    queue: np.ndarray,
-    place: np.ndarray,
-    spare: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    links: Int64[np.ndarray, " active"],
+    hops: Int32[np.ndarray, "3 links"],
+    queue: Int32[np.ndarray, " links"],
+    place: Float64[np.ndarray, " links"],
+    spare: Float64[np.ndarray, " links"],
 ) -> None:
     offset = 0.0  # keeps the places of different components apart
     for root in links:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Int, Int32, Int64
 
 from mgc_jax.floors.states import States
 from mgc_jax.kernels.primitives import on_cpu
@@ -81,7 +81,11 @@ def _in_tiles(levels: Int[np.ndarray, " levels"], tile: int) -> Int[np.ndarray, 
 
 @native
 def _deal(
-    lengths: np.ndarray, order: np.ndarray, depth: int, first: np.ndarray, lane: np.ndarray
+    lengths: Int64[np.ndarray, " chains"],
+    order: Int64[np.ndarray, " chains"],
+    depth: int,
+    first: Int64[np.ndarray, " chains"],
+    lane: Int64[np.ndarray, " chains"],
 ) -> None:
     """Fill each lane with the longest chains that are left, then top it up with the shortest."""
     long, short, lanes = 0, len(order) - 1, 0
@@ -101,13 +105,13 @@ def _deal(
 
 @native
 def _scatter(
-    link: np.ndarray,
-    width: np.ndarray,
-    skip: np.ndarray,
-    take: np.ndarray,
-    here: np.ndarray,
-    after: np.ndarray,
-    tensors: np.ndarray,
+    link: Int32[np.ndarray, " steps"],
+    width: Int32[np.ndarray, " steps"],
+    skip: Int32[np.ndarray, " states"],
+    take: Int32[np.ndarray, " states"],
+    here: Int64[np.ndarray, " steps"],
+    after: Int64[np.ndarray, " steps"],
+    tensors: Int32[np.ndarray, "3 padded"],
 ) -> None:
     state = 0
     for step in range(len(link)):

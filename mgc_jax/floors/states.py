@@ -7,7 +7,7 @@ the paper's relation R between neighbouring cells, factored into one step for ea
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Int32, Int64, UInt64
 
 from mgc_jax.floors.ordering import narrow_order
 from mgc_jax.model.graph import Graph
@@ -15,6 +15,9 @@ from mgc_jax.runtime.native import native, native_part
 
 STATE_BUDGET = 4096
 """The most states at one link, unless the caller sets another."""
+
+EXACT_BUDGET = 1 << 18
+"""The same for a floor that has to be exact."""
 
 CAPACITY = 1 << 24
 """The most states in one trellis, unless it has so many links that 8 for each are more."""
@@ -41,6 +44,14 @@ class States(NamedTuple):
         held = np.zeros(links, bool)
         held[self.link] = True
         return held
+
+
+def too_wide(budget: int) -> ValueError:
+    """The error of the method `exact`, where a floor passes its budget."""
+    return ValueError(
+        f"method 'exact' would pass its state budget ({budget:,} at one link, and a cap in all) "
+        "on this network; use the method certified, which proves how near optimal its plan is"
+    )
 
 
 def grow_whole(
@@ -170,20 +181,20 @@ def _successors(
 
 @native
 def _grow(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    order: np.ndarray,
-    rank: np.ndarray,
-    frontier: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    order: Int32[np.ndarray, " steps"],
+    rank: Int32[np.ndarray, " links"],
+    frontier: Int64[np.ndarray, " steps"],
     budget: int,
     thinned: int,
-    keys: np.ndarray,
-    table: np.ndarray,
-    bit: np.ndarray,
-    free: np.ndarray,
-    widths: np.ndarray,
-    skip: np.ndarray,
-    take: np.ndarray,
+    keys: UInt64[np.ndarray, "2 states words"],
+    table: Int32[np.ndarray, " slots"],
+    bit: Int32[np.ndarray, " links"],
+    free: Int32[np.ndarray, " bits"],
+    widths: Int32[np.ndarray, " steps"],
+    skip: Int32[np.ndarray, " capacity"],
+    take: Int32[np.ndarray, " capacity"],
 ) -> int:
     """Step through `order`, write each step's width and transitions, and count the states.
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Float64, Int32, Int64
 
 from mgc_jax.floors.matrix import cut
 from mgc_jax.methods.common.clique_cover import cover_bound
@@ -75,13 +75,13 @@ def list_colouring(graph: Graph, gain: np.ndarray, free: Rows, *, by_cost: bool 
 
 @native
 def _take_best(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    gain: np.ndarray,
-    price: np.ndarray,
-    cost: np.ndarray,
-    free: np.ndarray,
-    chosen: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    gain: Float64[np.ndarray, " links"],
+    price: Float64[np.ndarray, " links"],
+    cost: Float64[np.ndarray, " links"],
+    free: Bool[np.ndarray, " links"],
+    chosen: Bool[np.ndarray, " links"],
 ) -> None:
     """Ratios only rise, so a link's newest entry in the heap comes out before its stale ones."""
     heap = [(-gain[v] / cost[v], v) for v in np.flatnonzero(free)]
@@ -102,12 +102,12 @@ def _take_best(
 
 @native
 def _by_saturation(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    gain: np.ndarray,
-    free: np.ndarray,
-    left: np.ndarray,
-    chosen: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    gain: Float64[np.ndarray, "bands links"],
+    free: Bool[np.ndarray, "bands links"],
+    left: Int64[np.ndarray, " links"],
+    chosen: Bool[np.ndarray, "bands links"],
 ) -> None:
     """Next is the link with the fewest bands `left`, then the most conflicts."""
     heap = [(left[v], start[v] - start[v + 1], v) for v in np.flatnonzero(left)]

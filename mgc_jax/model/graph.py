@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Int32, Int64
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 class Graph(NamedTuple):
     """Link v conflicts with `neighbour[start[v] : start[v + 1]]`."""
 
-    start: Int[np.ndarray, " links+1"]
-    neighbour: Int[np.ndarray, " 2*conflicts"]
+    start: Int64[np.ndarray, " links+1"]
+    neighbour: Int32[np.ndarray, " 2*conflicts"]
 
     @classmethod
     def from_edges(cls, links: int, edges: Int[np.ndarray, "conflicts 2"]) -> "Graph":

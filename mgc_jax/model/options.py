@@ -21,6 +21,17 @@ PRECISION = 1e-9
 """A plan counts as optimal when its proven gap is no larger."""
 
 
+def method_module(method: str, *, coupled: bool) -> str:
+    """The module whose `solve` runs `method`. Importing a method by this name loads no other."""
+    if coupled:
+        return "mgc_jax.methods.tied.search"
+    if method in BASELINES:
+        return "mgc_jax.methods.baselines"
+    if method == "certified":
+        return "mgc_jax.methods.certified.all_bands"
+    return "mgc_jax.methods.fixed.running"
+
+
 @dataclass(frozen=True)
 class Options:
     """`allocate`'s arguments of the same names. None leaves the choice to the method."""

@@ -55,7 +55,9 @@ class Worker(threading.Thread, Generic[Result]):
                 self._work()
         except BaseException as error:  # raised again in the calling thread
             self.error = error
-        del self._steps, self._work  # closes the generator, which ends the method's own threads
+        # Closing waits for the method's own threads, so the caller must not be left to do it.
+        getattr(self._steps, "close", lambda: None)()
+        del self._steps, self._work
         self.ended.set()
         self.begun.set()
 

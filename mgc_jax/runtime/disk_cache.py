@@ -8,6 +8,8 @@ from glob import escape
 from pathlib import Path
 from typing import Any
 
+from mgc_jax.runtime.native.cache import user_folder
+
 _TROUBLE = r"Error (?:reading|writing) persistent compilation cache entry for '(.*?)'"
 
 
@@ -21,7 +23,7 @@ def use_disk_cache() -> None:
     if jax.config.values["jax_compilation_cache_dir"]:
         return
     try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mgc-jax"
+        folder = user_folder()
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return  # Without a cache the command is only slower.

@@ -1,10 +1,9 @@
 """Use every CPU core: XLA runs one scan on one core, and so does a native loop."""
 
 import os
+import sys
 from collections.abc import Callable
 from typing import Any
-
-import jax
 
 
 def available() -> int:
@@ -16,6 +15,10 @@ def available() -> int:
 
 def with_settings(function: Callable) -> Callable:
     """`function` under this thread's JAX settings, which another thread would not inherit."""
+    if "jax" not in sys.modules:  # then it has no settings, and loading it would take a second
+        return function
+    import jax
+
     device, x64 = jax.default_device.value, jax.enable_x64.value
 
     def call(*arguments: Any) -> Any:

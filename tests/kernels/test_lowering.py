@@ -51,7 +51,7 @@ def test_descents(platform):
     objective = Objective(Problem.checked(NETWORK, None, UTILITY, "fair", max_bands=1))
     cells, links = mgc.matrix_graph(NETWORK).cells, len(NETWORK)
     clusters, rates = cover(objective.graph, cells, 4, 100, 10**6), np.ones(3, np.float32)
-    wants, _ = objective.wants(np.arange(links), links)
+    wants, _ = objective.wants(np.arange(links))
     with jax.enable_x64():
         weight, unit = np.ones((links, 1), int), np.ones((len(clusters.owner), 1), np.float32)
         check(dual.descend, platform, clusters, weight, unit, dual.start(clusters), rates)

@@ -9,7 +9,6 @@ from functools import cache, partial
 import numpy as np
 
 from mgc_jax.floors.matrix import cut
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.renumbering import breadth_first
 from mgc_jax.methods.certified.search import Search
@@ -19,6 +18,7 @@ from mgc_jax.methods.common.outcome import Outcome
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
 from mgc_jax.runtime import stopping, threads
+from mgc_jax.runtime.clock import Clock
 
 _BITS = 56  # leaves room for the weight that structions add
 _THREADS = 8  # each may hold a full trellis

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mgc_jax.methods.certified.brackets import Region
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.local_search import HOT, Annealer
+from mgc_jax.runtime.clock import Clock
 
 _PROMISING = 0.02  # links that a bound's clusters choose less often are seldom in a best plan
 _GUIDED_RUNS = 6  # among the others, several short anneals find more than a long one

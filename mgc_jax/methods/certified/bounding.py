@@ -2,15 +2,14 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float, Int
 
 from mgc_jax.floors.covering import covering, joined
 from mgc_jax.floors.states import CAPACITY, STATE_BUDGET
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.host_descent import HostDescent
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import Clock
 
 if TYPE_CHECKING:
     from mgc_jax.methods.certified.device_descent import DeviceDescent
@@ -76,5 +75,7 @@ def rates(done: float, steps: int) -> Float[np.ndarray, " call"]:
 
 
 def _on_host() -> bool:
+    import jax  # here, so that a process that only compiles the loops need not load it
+
     device = jax.default_device.value or jax.default_backend()
     return getattr(device, "platform", device) == "cpu"

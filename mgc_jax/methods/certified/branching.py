@@ -6,12 +6,12 @@ plan are branched on, the last covered first.
 """
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Int64, UInt64
 
-from mgc_jax.methods.certified.bits import lowest
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import Clock
 from mgc_jax.runtime.native import native
+from mgc_jax.runtime.native.bits import lowest
 
 LINKS = 400
 """The largest component that is tried. Sparse random graphs are out of reach at half of this."""
@@ -65,18 +65,18 @@ class Tree:
 def _branch(
     depth: int,
     work: int,
-    weight: np.ndarray,
-    best: np.ndarray,
-    conflicts: np.ndarray,
-    candidates: np.ndarray,
-    branches: np.ndarray,
-    bounds: np.ndarray,
-    waiting: np.ndarray,
-    value: np.ndarray,
-    owed: np.ndarray,
-    members: np.ndarray,
-    uncovered: np.ndarray,
-    joinable: np.ndarray,
+    weight: Int64[np.ndarray, " links"],
+    best: Bool[np.ndarray, " links"],
+    conflicts: UInt64[np.ndarray, "links+1 words"],
+    candidates: UInt64[np.ndarray, "depths words"],
+    branches: Int64[np.ndarray, "depths links"],
+    bounds: Int64[np.ndarray, "depths links"],
+    waiting: Int64[np.ndarray, " depths"],
+    value: Int64[np.ndarray, " depths"],
+    owed: Int64[np.ndarray, " links"],
+    members: Int64[np.ndarray, " links"],
+    uncovered: UInt64[np.ndarray, " words"],
+    joinable: UInt64[np.ndarray, " words"],
 ) -> int:
     """Go on from the node at `depth`, and return the depth reached: −1 once all is searched.
 

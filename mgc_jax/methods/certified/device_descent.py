@@ -8,9 +8,9 @@ from mgc_jax.floors.clusters import pack_clusters
 from mgc_jax.floors.padding import pad, pad_links
 from mgc_jax.floors.states import States
 from mgc_jax.kernels import dual
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import Clock
 
 
 class DeviceDescent:

@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from mgc_jax.floors.states import grow_states, grow_whole
-from mgc_jax.methods.certified.clock import ENDLESS, Clock
 from mgc_jax.methods.certified.reduction import BOLD, GENTLE, reduce
 from mgc_jax.methods.certified.viterbi import heaviest_path
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import ENDLESS, Clock
 
 # Listing states cannot be interrupted, so under a time limit these cut the work to fit.
 _STATES_A_SECOND = 3e7

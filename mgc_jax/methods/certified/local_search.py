@@ -10,13 +10,13 @@ were 2% behind in the same time.
 from functools import partial, reduce
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float32, Int, Int32, Int64, UInt32, UInt64
 
-from mgc_jax.methods.certified.bits import signed
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.common.merging import merge_weighted
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import Clock
 from mgc_jax.runtime.native import native
+from mgc_jax.runtime.native.bits import signed
 
 # These are in units of the mean weight around a link. They are the best of a coarse grid on dense
 # beds, random graphs and site lists; none changes a plan by more than 0.2% when it is off by half.
@@ -85,16 +85,16 @@ class Annealer:
 
 @native
 def _sweep(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    weight: np.ndarray,
-    unit: np.ndarray,
-    draws: np.ndarray,
-    cost: np.ndarray,
-    chosen: np.ndarray,
-    touched: np.ndarray,
-    flipped: np.ndarray,
-    freed: np.ndarray,
+    start: UInt64[np.ndarray, " links+1"],
+    neighbour: UInt32[np.ndarray, " entries"],
+    weight: Int64[np.ndarray, " links"],
+    unit: Float32[np.ndarray, " links"],
+    draws: Float32[np.ndarray, " draws"],
+    cost: Int64[np.ndarray, " links"],
+    chosen: Bool[np.ndarray, " links"],
+    touched: Int32[np.ndarray, " links"],
+    flipped: UInt32[np.ndarray, " links+1"],
+    freed: UInt32[np.ndarray, " entries+1"],
     root: int,
     draw: int,
     heat: float,

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Int32
 
 from mgc_jax.methods.certified import reduction_rules as rules
-from mgc_jax.methods.certified.clock import ENDLESS, Clock
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import ENDLESS, Clock
 from mgc_jax.runtime.native import native, soonest
 
 _CALL = 1 << 20  # neighbours read between two looks at the clock: a few milliseconds
@@ -127,7 +127,7 @@ def _remains(work: rules.Workspace, slot: Int[np.ndarray, " left"]) -> Graph:
 
 
 @native
-def _lift(log: np.ndarray, held: np.ndarray) -> None:
+def _lift(log: Int32[np.ndarray, "entries 3"], held: Bool[np.ndarray, " slots"]) -> None:
     """Undo structions, the last first: a held set stands for its members, in place of v."""
     for i in range(len(log) - 1, -1, -1):
         if held[log[i, 0]]:

@@ -12,10 +12,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Int32, Int64, UInt8, UInt32
 
-from mgc_jax.methods.certified.bits import lowest, signed
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import lean_part, native
+from mgc_jax.runtime.native.bits import lowest, signed, unsigned
 
 SETS = 64  # the most links that one struction makes; a larger clique costs more than it saves
 WIDTH = 60  # the most neighbours in a struction: each is a bit of one word
@@ -40,17 +41,17 @@ class Workspace(NamedTuple):
     Indices are unsigned, since numba tests every signed one for a count from the end.
     """
 
-    weight: np.ndarray  # 0 once the link is gone
-    lists: np.ndarray
-    pool: np.ndarray  # all lists of neighbours, which may still name links that are gone
-    origin: np.ndarray  # for each link, one of the first graph that lies near it
-    banked: np.ndarray  # whether the link is in the plan unless a set stands in for it
-    log: np.ndarray  # (the link of a set, one of its members, v)
-    queue: np.ndarray  # a ring of the links whose surroundings have changed
-    state: np.ndarray
-    place: np.ndarray  # from 1 within N, and 0 outside it
-    local: np.ndarray
-    tally: np.ndarray
+    weight: Int64[np.ndarray, " slots"]  # 0 once the link is gone
+    lists: UInt32[np.ndarray, "slots 4"]
+    pool: UInt32[np.ndarray, " entries"]  # all lists of neighbours; some named may be gone
+    origin: Int32[np.ndarray, " slots"]  # a link of the first graph that lies near it
+    banked: Bool[np.ndarray, " slots"]  # in the plan, unless a set stands in for it
+    log: Int32[np.ndarray, "rows 3"]  # (the link of a set, one of its members, v)
+    queue: UInt32[np.ndarray, " ring"]  # a ring of the links whose surroundings have changed
+    state: UInt8[np.ndarray, " slots"]
+    place: UInt8[np.ndarray, " slots"]  # from 1 within N, and 0 outside it
+    local: Int64[np.ndarray, "7 sets+1"]
+    tally: Int64[np.ndarray, " 8"]
 
 
 def workspace(graph: Graph, weight: np.ndarray) -> Workspace:
@@ -337,11 +338,11 @@ def _add_sets(work: Workspace, v: int, sets: int, conflicts: float) -> bool:
         weight[link], origin[link], state[link] = local[EXCESS, k], origin[v], QUEUED
         queue[tally[TAIL] & (len(queue) - 1)] = link
         tally[TAIL] += 1
-        for e in _span(work, link):
+        for e in _span(work, unsigned(link)):
             if pool[e] < base:
                 _append(work, pool[e], link)
         while members:
-            _note(work, link, pool[first + lowest(members)], v)
+            _note(work, unsigned(link), pool[first + lowest(members)], v)
             members &= members - 1
     return True
 

@@ -1,7 +1,7 @@
 """List each link's neighbours, numbered so that loops over them stay in the cache."""
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Int, Int32, Int64, UInt32
 
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import native, soonest
@@ -26,7 +26,11 @@ def breadth_first(links: int, edges: Int[np.ndarray, "conflicts 2"]) -> tuple[Gr
 
 
 @native
-def _list(ends: np.ndarray, start: np.ndarray, neighbour: np.ndarray) -> None:
+def _list(
+    ends: UInt32[np.ndarray, " entries"],
+    start: Int64[np.ndarray, " links+2"],
+    neighbour: Int32[np.ndarray, " entries"],
+) -> None:
     """`Graph.from_edges` in a third of its time: a counting sort, with `start` one entry longer."""
     for e in range(len(ends)):
         start[ends[e] + 2] += 1
@@ -39,12 +43,12 @@ def _list(ends: np.ndarray, start: np.ndarray, neighbour: np.ndarray) -> None:
 
 @native
 def _renumber(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    order: np.ndarray,
-    number: np.ndarray,
-    new_start: np.ndarray,
-    new_neighbour: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    order: Int32[np.ndarray, " links+1"],
+    number: Int32[np.ndarray, " links"],
+    new_start: Int64[np.ndarray, " links+1"],
+    new_neighbour: Int32[np.ndarray, " entries"],
 ) -> None:
     """`order` is the queue too. It is written before a link is known to be new: no branch."""
     found = root = end = 0

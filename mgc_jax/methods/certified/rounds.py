@@ -13,11 +13,11 @@ from mgc_jax.floors.states import STATE_BUDGET
 from mgc_jax.methods.certified import bounding, branching, promptness
 from mgc_jax.methods.certified.anneals import anneal
 from mgc_jax.methods.certified.brackets import Brackets, Region
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.shortlists import Shortlists, most_promising
 from mgc_jax.methods.common import clique_cover
 from mgc_jax.model.options import Options
+from mgc_jax.runtime.clock import Clock
 
 _STALL = 0.9  # a descent that leaves this share of the gap is the last
 _READS = 60  # of the graph by an anneal of the first round, which comes within about 0.3%

@@ -10,7 +10,6 @@ from jaxtyping import Bool, Int
 from mgc_jax.floors.states import CAPACITY
 from mgc_jax.methods.certified import promptness
 from mgc_jax.methods.certified.brackets import Brackets
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.exact_components import solve_floor
 from mgc_jax.methods.certified.local_search import HOT, Annealer
@@ -20,6 +19,7 @@ from mgc_jax.methods.common import clique_cover
 from mgc_jax.methods.common.greedy import add_greedily
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.options import Options
+from mgc_jax.runtime.clock import Clock
 
 _EXACT_BUDGET = 1 << 17  # states at one link; past this, bracketing a component is cheaper
 # What the bold rules leave has long conflicts, which floors miss, so its bound is ten times looser.

@@ -11,9 +11,9 @@ from jaxtyping import Bool, Float
 
 from mgc_jax.floors.states import CAPACITY
 from mgc_jax.methods.certified.brackets import Region
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.exact_components import solve_components
+from mgc_jax.runtime.clock import Clock
 
 _SIDE_BY_SIDE = 2  # shortlists in one draw; fixed, so that the plan does not depend on the cores
 _SECONDS = 3e-8  # the least that a shortlist takes, for each unit of the whole graph's size

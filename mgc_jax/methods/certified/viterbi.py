@@ -4,7 +4,7 @@ Where states serve once, or there is no accelerator, this is quicker than to pac
 """
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Int32, Int64
 
 from mgc_jax.floors.states import States
 from mgc_jax.runtime.native import native
@@ -24,13 +24,13 @@ def heaviest_path(states: States, gain: Int[np.ndarray, " steps"]) -> Bool[np.nd
 
 @native
 def _viterbi(
-    width: np.ndarray,
-    skip: np.ndarray,
-    take: np.ndarray,
-    gain: np.ndarray,
-    values: np.ndarray,
-    taken: np.ndarray,
-    chosen: np.ndarray,
+    width: Int32[np.ndarray, " steps"],
+    skip: Int32[np.ndarray, " states"],
+    take: Int32[np.ndarray, " states"],
+    gain: Int64[np.ndarray, " steps"],
+    values: Int64[np.ndarray, "2 widest+1"],
+    taken: Bool[np.ndarray, " states"],
+    chosen: Bool[np.ndarray, " steps"],
 ) -> None:
     """The states' values backward, then the best path forward.
 

@@ -1,7 +1,7 @@
 """Cliques: links in mutual conflict, of which one at most can hold each band."""
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Int, Int32, Int64
 
 from mgc_jax.methods.common import fixed_point
 from mgc_jax.model.graph import Graph
@@ -28,12 +28,12 @@ def cover(graph: Graph, weight: Int[np.ndarray, " links"]) -> Int[np.ndarray, " 
 
 @native
 def _cover(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    order: np.ndarray,
-    owed: np.ndarray,
-    paid: np.ndarray,
-    joined: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    order: Int64[np.ndarray, " links"],
+    owed: Int64[np.ndarray, " links"],
+    paid: Int64[np.ndarray, " links"],
+    joined: Int64[np.ndarray, " links"],
 ) -> None:
     """A link is next to every member so far while its `joined` equals `tick`."""
     tick = 0

@@ -7,7 +7,7 @@ from jaxtyping import Int
 
 from mgc_jax.floors.divisions import Builder, conflicts, in_pieces, sample, untangled
 from mgc_jax.floors.matrix import MatrixGraph, cut, touching
-from mgc_jax.floors.states import STATE_BUDGET
+from mgc_jax.floors.states import EXACT_BUDGET, STATE_BUDGET, too_wide
 from mgc_jax.kernels.bands import Program
 from mgc_jax.kernels.paper import Paper
 from mgc_jax.kernels.primitives import on_cpu
@@ -17,7 +17,6 @@ from mgc_jax.model.options import Options
 from mgc_jax.network import Network
 
 FLOOR_HEIGHT = 5  # the paper's choice
-EXACT_BUDGET = 1 << 18  # states at one link of a floor that has to be exact
 _ROUNDS = 3  # of `fast`, two sweeps each; that leaves under 0.1% on the paper's bed
 _FEW_SEEN = 0.4  # sweeps that see under this share of the links are followed by swaps
 _GPU_DEPTH = 224  # links in one floor of `fast`; each costs a GPU two steps in a row
@@ -87,13 +86,6 @@ def _exact(network: Network, graph: Graph, options: Options) -> Built:
     if not floors.active.all():
         raise too_wide(builder.budget)
     return Built(Paper(floors, ~floors.active, None, None), 1, True)
-
-
-def too_wide(budget: int) -> ValueError:
-    return ValueError(
-        f"method 'exact' would pass its state budget ({budget:,} at one link, and a cap in all) "
-        "on this network; use the method certified, which proves how near optimal its plan is"
-    )
 
 
 def _sweeps(

@@ -4,13 +4,13 @@ import numpy as np
 from jaxtyping import Bool
 
 from mgc_jax.kernels.wants import Wants
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.common.merging import merge
 from mgc_jax.methods.tied import chains
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.problem import Assignment
 from mgc_jax.runtime import stopping
+from mgc_jax.runtime.clock import Clock
 
 # In units of the gains around a link, and tuned with the constants of `chains`.
 HOT = 0.25  # the first temperature
@@ -37,7 +37,7 @@ def improve(
     """
     if not len(links := objective.order[wanted[objective.order]]):
         return best
-    graph, wants = objective.graph.induced(links), objective.wants(links, len(links))[0]
+    graph, wants = objective.graph.induced(links), objective.wants(links)[0]
     size = len(links) * best.shape[1] + len(graph.neighbour)
     work = passes * max(size, min(_GENEROUS * size, _CHEAP))
 

@@ -12,13 +12,13 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mgc_jax.floors.states import CAPACITY
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.exact_components import solve_components
 from mgc_jax.methods.common import fixed_point
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.graph import Graph, sums
 from mgc_jax.model.options import PRECISION
 from mgc_jax.model.problem import Assignment
+from mgc_jax.runtime.clock import Clock
 
 _BITS = 57  # one under what the reductions allow, for the rounding up
 _DWARFING = 16  # a member worth so many times the best plan costs enough bits to solve again

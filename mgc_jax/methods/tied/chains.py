@@ -9,10 +9,12 @@ Single swaps were 3 to 7% behind in the same time.
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float64, Int32, Int64
 
 from mgc_jax.kernels.wants import Wants
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import lean_part, native
+from mgc_jax.runtime.native.bits import signed
 
 # In units of a link's `scale`, from a coarse grid on beds, site lists and random graphs.
 _DEBT = 1.25  # the most that a chain may have lost, and the most that its next pair may cost
@@ -38,24 +40,24 @@ class Board(NamedTuple):
         flipped, hopes: a chain's pairs to undo, and the pairs that it might take next.
     """
 
-    start: np.ndarray
-    neighbour: np.ndarray
-    weight: np.ndarray
-    utility: np.ndarray
-    floor: np.ndarray
-    least: np.ndarray
-    most: np.ndarray
-    scale: np.ndarray
+    start: Int64[np.ndarray, " links+1"]
+    neighbour: Int32[np.ndarray, " entries"]
+    weight: Float64[np.ndarray, " links"]
+    utility: Float64[np.ndarray, "links bands"]
+    floor: Float64[np.ndarray, " links"]
+    least: Int32[np.ndarray, " links"]
+    most: Int32[np.ndarray, " links"]
+    scale: Float64[np.ndarray, " links"]
     urgency: float
-    held: np.ndarray
-    size: np.ndarray
-    total: np.ndarray
-    blockers: np.ndarray
-    blocker: np.ndarray
-    touched: np.ndarray
-    flipped: np.ndarray
-    hopes: np.ndarray
-    draws: np.ndarray
+    held: Bool[np.ndarray, "links bands"]
+    size: Int32[np.ndarray, " links"]
+    total: Float64[np.ndarray, " links"]
+    blockers: Int32[np.ndarray, "links bands"]
+    blocker: Int32[np.ndarray, "links bands"]
+    touched: Int64[np.ndarray, "links bands"]
+    flipped: Int64[np.ndarray, "flips 2"]
+    hopes: Int64[np.ndarray, "hopes 2"]
+    draws: Float64[np.ndarray, " draws"]
 
     @classmethod
     def of(
@@ -83,8 +85,8 @@ class Board(NamedTuple):
             blockers=np.zeros((links, bands), np.int32),
             blocker=np.zeros((links, bands), np.int32),
             touched=np.zeros((links, bands), np.int64),
-            flipped=np.empty((flips, 2), np.int32),
-            hopes=np.empty((flips * (graph.degree.max() + bands), 2), np.int32),
+            flipped=np.empty((flips, 2), np.int64),
+            hopes=np.empty((flips * (graph.degree.max() + bands), 2), np.int64),
             draws=rng.standard_exponential(_DRAWS),
         )
         _hold(board, np.ascontiguousarray(np.argwhere(held)))
@@ -215,11 +217,11 @@ def _price(board: Board, link: int, band: int) -> float:
         added, more = added - board.utility[link, poorest], 0
     gain = _gain(board, link, added, more)
     if board.blockers[link, band] == 1:
-        u = board.blocker[link, band]
+        u = signed(board.blocker[link, band])
         gain += _gain(board, u, -board.utility[u, band], -1)
     elif board.blockers[link, band]:
         for e in range(board.start[link], board.start[link + 1]):
-            u = board.neighbour[e]
+            u = signed(board.neighbour[e])
             if board.held[u, band]:
                 gain += _gain(board, u, -board.utility[u, band], -1)
     return gain
@@ -266,7 +268,7 @@ def _flip(board: Board, link: int, band: int) -> int:
 
 
 @native
-def _hold(board: Board, pairs: np.ndarray) -> None:
+def _hold(board: Board, pairs: Int64[np.ndarray, "pairs 2"]) -> None:
     for i in range(len(pairs)):
         _flip(board, pairs[i, 0], pairs[i, 1])
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.floors.padding import pad_links
 from mgc_jax.kernels.wants import Wants
 from mgc_jax.methods.certified.renumbering import breadth_first
 from mgc_jax.methods.common.greedy import wishes
 from mgc_jax.model.problem import FAIR_FLOOR, Assignment, Problem
 
-_RANGE = 600  # the device gets floors within e^±600, so that its quotients stay finite
+_RANGE = 600  # floors are kept within e^±600, so that quotients stay finite
 
 
 def terms(
@@ -98,9 +97,9 @@ class Objective:
         return np.log(FAIR_FLOOR * self.problem.open.shape[1]) - np.log(top)
 
     def wants(
-        self, links: Int[np.ndarray, " some"], padded: int, *, minimums: bool = True
+        self, links: Int[np.ndarray, " some"], *, minimums: bool = True
     ) -> tuple[Wants, float]:
-        """The terms of `links` for the device, in a unit that keeps gains under 1, and the unit."""
+        """The terms of `links`, in a unit that keeps gains under 1, and that unit."""
         problem = self.problem
         utility = np.where(problem.open[links], problem.utility[links], 0)
         bands, top = utility.shape[1], utility.max(axis=1)
@@ -108,12 +107,12 @@ class Objective:
         unit = float(scale.max()) or 1.0
         weight = (problem.importance[links] if self.fair else scale) / unit
         floor = np.exp(np.clip(self._floor(top), -_RANGE, _RANGE))
-        arrays: list[Any] = [
-            pad_links(weight, padded),
-            pad_links(np.maximum(utility / top[:, None], 1e-300) * (utility > 0), padded).T,
-            np.r_[floor, np.ones(padded - len(links))] if self.fair else None,
-            pad_links(np.minimum(self.least[links], bands + 1) * minimums, padded).astype(np.int32),
-            pad_links(problem.most[links], padded).astype(np.int32),
-            pad_links(scale / unit, padded),
-        ]
-        return Wants(*arrays), unit
+        wants = Wants(
+            weight,
+            (np.maximum(utility / top[:, None], 1e-300) * (utility > 0)).T,
+            floor if self.fair else None,
+            (np.minimum(self.least[links], bands + 1) * minimums).astype(np.int32),
+            problem.most[links].astype(np.int32),
+            scale / unit,
+        )
+        return wants, unit

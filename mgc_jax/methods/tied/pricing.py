@@ -1,23 +1,34 @@
-"""Bound an objective that ties the bands together, by a descent on prices."""
+"""Lagrangian relaxation of an objective that couples the bands, minimised by Adam.
+
+Put a price p on each link and band. Each link buys the bands that suit it best, ignoring
+conflicts, and each band sells itself to the best independent set, ignoring what links want:
+
+    optimum ≤ Σ_links max_S [term(S) − p(S)] + Σ_bands (heaviest independent set under p)
+
+That holds for any prices. `Buyers` bounds the first sum, and a dual `Decomposition` the second.
+It all runs on the host, whose float64 and int64 are true ones, and compiles nothing for a shape.
+"""
 
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mgc_jax.floors.clusters import cover
-from mgc_jax.floors.padding import pad
+from mgc_jax.floors.covering import covering, joined
 from mgc_jax.floors.states import CAPACITY, STATE_BUDGET
-from mgc_jax.kernels import prices
-from mgc_jax.methods.certified.clock import Clock
+from mgc_jax.methods.certified import host_descent
+from mgc_jax.methods.certified.crew import Crew
+from mgc_jax.methods.tied.buyers import Buyers
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.options import Options
 from mgc_jax.runtime import stopping
+from mgc_jax.runtime.clock import Clock
 
 _RATES = 0.2, 0.002  # of the first step and the last
-_STEPS_A_CALL = 10
+_STEPS_A_REPORT = 10
 _SHARE = 0.8  # of the time that is left, at most
+_FIRST_PRICE, _CEILING = 0.3, 16  # in units of a link's `scale`
+_TOUCH = 40  # the logarithm of a tangent's slope stays within this of its start
 
 
 def bounds(
@@ -36,29 +47,57 @@ def bounds(
     rate falls with the steps or with the time, whichever runs out first.
     """
     links = np.flatnonzero(wanted)
-    first, kind = objective.problem.distinct
+    first, kind = objective.problem.distinct  # bands of one kind share a price
     height, budget = options.floor_height or 4, options.state_budget or STATE_BUDGET
     capacity = CAPACITY // max(len(first) // 4, 1)
-    clusters = pad(
-        cover(objective.graph.induced(links), cells[links, :1], height, budget, capacity)
-    )
-    parts = objective.part[links[np.unique(clusters.part[: len(links)], return_index=True)[1]]]
-    wants, unit = objective.wants(links, len(clusters.copies), minimums=minimums)
+    graph = objective.graph.induced(links)
+    clusters = joined(covering(graph, cells[links, :1], height, budget, capacity), len(links))
+    wants, unit = objective.wants(links, minimums=minimums)
+    buyers, repeats = Buyers(wants, kind), np.bincount(kind)[:, None]
+
+    # Prices are whole multiples of `grain`, so that the sums of the sellers are exact.
     grain = np.ldexp(1.0, np.frexp(wants.scale.sum())[1] - 52)
-    stopping.checkpoint()
-    with jax.enable_x64():
-        arguments = jax.device_put((clusters, wants, kind, grain))
-        market = prices.start(arguments[0], len(first))
-    done, seconds = 0, np.inf
-    while (progress := max(done / steps, clock.used(seconds) if done else 0)) < 1:
-        rates = _RATES[0] * (_RATES[1] / _RATES[0]) ** (progress + np.arange(_STEPS_A_CALL) / steps)
-        with jax.enable_x64():
-            market = prices.descend(*arguments, market, rates.astype(np.float32))
-        if not done:  # the time is counted from the end of the compilation
-            clock = clock.share(_SHARE)
-            seconds = clock.left
-        done += _STEPS_A_CALL
-        found = np.full(len(objective.ideal), np.inf)
-        found[parts] = np.asarray(market.bound)[: len(parts)] * unit * (1 + 1e-12)
-        found += objective.unseen
-        yield np.floor(found) if objective.problem.whole_valued else found
+    scale = np.floor(wants.scale / grain)
+    shift = (scale / np.maximum(np.bincount(clusters.link), 2)).astype(np.float32)
+    sellers = host_descent.Decomposition(clusters, shift, len(first))
+    price = _Adam(np.full((len(first), len(links)), _FIRST_PRICE), 0, _CEILING)
+    touch = _Adam(np.zeros(len(links)), -_TOUCH, _TOUCH)
+
+    part, parts = objective.part[links], len(objective.ideal)
+    lowest, priced = np.full(parts, np.inf), np.bincount(part, minlength=parts) > 0
+    clock = clock.share(_SHARE)
+    done, seconds = 0, clock.left
+    while (progress := max(done / steps, clock.used(seconds))) < 1:
+        stopping.checkpoint()
+        rate = _RATES[0] * (_RATES[1] / _RATES[0]) ** progress
+        whole = (price.value * scale).astype(np.int64)
+        paid, sold = sellers.step(whole, rate, Crew())
+        surplus, bought, tilt = buyers.respond(whole * grain, touch.value)
+        price.step(sold - bought, rate)
+        touch.step(tilt, rate)
+
+        income = (paid.astype(float) * repeats).sum(axis=0) * grain
+        # The sum over a component runs link by link, and each link may round it once.
+        rounding = (1e-13 + (len(links) + len(kind)) * 2.0**-53) * (np.abs(surplus) + income)
+        total = np.bincount(part, surplus + income + rounding, parts)
+        np.fmin(lowest, total, out=lowest, where=priced)
+        done += 1
+        if done % _STEPS_A_REPORT == 0 or clock.over:
+            found = lowest * unit * (1 + 1e-12) + objective.unseen
+            yield np.floor(found) if objective.problem.whole_valued else found
+
+
+class _Adam:
+    """Variables that Adam moves within a range, with the settings of the sellers' descent."""
+
+    def __init__(self, value: np.ndarray, low: float, high: float) -> None:
+        self.value, self._range, self._steps = value, (low, high), 0
+        self._mean, self._square = np.zeros((2, *value.shape))
+
+    def step(self, gradient: np.ndarray, rate: float) -> None:
+        self._steps += 1
+        self._mean += (1 - host_descent.MOMENTUM) * (gradient - self._mean)
+        self._square += (1 - host_descent.VARIANCE) * (gradient**2 - self._square)
+        first, second = host_descent.bias_corrections(self._steps)
+        spread = np.sqrt(self._square * second) + host_descent.EPSILON
+        self.value = np.clip(self.value - rate * first * self._mean / spread, *self._range)

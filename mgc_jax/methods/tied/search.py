@@ -3,21 +3,20 @@
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from importlib import import_module
 from itertools import chain
 
 import numpy as np
 
-from mgc_jax.methods.certified import all_bands
-from mgc_jax.methods.certified.clock import Clock
+from mgc_jax.floors.states import EXACT_BUDGET, too_wide
 from mgc_jax.methods.common.greedy import first_plan
 from mgc_jax.methods.common.outcome import Outcome
-from mgc_jax.methods.fixed import running
-from mgc_jax.methods.fixed.building import EXACT_BUDGET, too_wide
 from mgc_jax.methods.tied.annealing import HOT
 from mgc_jax.methods.tied.shrinking import shrink
 from mgc_jax.methods.tied.standing import Standing
-from mgc_jax.model.options import PRECISION, Options
+from mgc_jax.model.options import PRECISION, Options, method_module
 from mgc_jax.model.problem import Problem
+from mgc_jax.runtime.clock import Clock
 
 _SMALL = 1_000_000  # conflicts among sets of bands; `exact` takes 30 times as many
 _TINY = 50  # conflicts that are solved sooner than the local search loads
@@ -119,10 +118,8 @@ def _ignore_maximums(
         return True
     free = replace(original, most=np.full_like(original.most, original.open.shape[1]))
     options = replace(standing.options, watched=True, deadline=clock.end)
-    method = (
-        solve if free.couplings else running.solve if options.method == "fast" else all_bands.solve
-    )
-    for outcome in chain([first_plan(free)], method(free, options)):
+    method = import_module(method_module(options.method, coupled=bool(free.couplings)))
+    for outcome in chain([first_plan(free)], method.solve(free, options)):
         plan = outcome.chosen | free.pinned
         feasible = bool((plan.sum(axis=1) >= free.least).all())
         standing.cap_bound(outcome.bound, minimums=feasible and bool(free.least.any()))

@@ -16,7 +16,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Float64, Int, Int32, Int64
 
 from mgc_jax.methods.tied.objective import terms
 from mgc_jax.model.graph import Graph
@@ -87,19 +87,19 @@ def shrink(problem: Problem) -> Shrunk:
 
 @native
 def _apply(
-    start: np.ndarray,
-    neighbour: np.ndarray,
-    worth: np.ndarray,
-    best_bands: np.ndarray,
-    least: np.ndarray,
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    worth: Float64[np.ndarray, "links kinds"],
+    best_bands: Int64[np.ndarray, " links"],
+    least: Int64[np.ndarray, " links"],
     fair: bool,
     bands: int,
-    most: np.ndarray,
-    tangled: np.ndarray,
-    log: np.ndarray,
-    near: np.ndarray,
-    joined: np.ndarray,
-    settled: np.ndarray,
+    most: Int64[np.ndarray, " links"],
+    tangled: Bool[np.ndarray, " links"],
+    log: Int64[np.ndarray, "links 3"],
+    near: Int64[np.ndarray, " links"],
+    joined: Int64[np.ndarray, " links"],
+    settled: Int64[np.ndarray, " links"],
 ) -> int:
     """Go round the links until all are `settled`, and return the length of the log.
 
@@ -172,7 +172,11 @@ def _no_less(worth: np.ndarray, u: int, v: int) -> bool:
 
 @native
 def _lift(
-    start: np.ndarray, neighbour: np.ndarray, log: np.ndarray, best: np.ndarray, held: np.ndarray
+    start: Int64[np.ndarray, " links+1"],
+    neighbour: Int32[np.ndarray, " entries"],
+    log: Int64[np.ndarray, "steps 3"],
+    best: Bool[np.ndarray, "links bands"],
+    held: Bool[np.ndarray, "links bands"],
 ) -> None:
     """Undo the rules, the last first. An heir hands back the bands past its earlier maximum."""
     for step in range(len(log) - 1, -1, -1):

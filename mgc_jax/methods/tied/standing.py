@@ -10,17 +10,17 @@ import numpy as np
 from jaxtyping import Bool
 
 from mgc_jax.floors.matrix import cut
+from mgc_jax.floors.states import EXACT_BUDGET
 from mgc_jax.methods.certified import all_bands
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.common.greedy import first_plan, wishes
-from mgc_jax.methods.fixed.building import EXACT_BUDGET
-from mgc_jax.methods.tied import annealing
+from mgc_jax.methods.tied import annealing, pricing
 from mgc_jax.methods.tied.band_sets import solve_small
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.graph import sums
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
 from mgc_jax.plan import relative_gap
+from mgc_jax.runtime.clock import Clock
 
 
 class Bounds:
@@ -136,8 +136,6 @@ class Standing:
         wanted = (self.unsolved() if feasible else ~self.loose.exact)[self.objective.part]
         if not wanted.any() or self.met or clock.over:
             return
-        from mgc_jax.methods.tied import pricing  # and optax, which small networks never need
-
         parts = (self.tight if feasible else self.loose).parts
         for found in pricing.bounds(
             self.objective, wanted, self._cells, steps, self.options, clock, minimums=feasible

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from mgc_jax.floors import covering
 from mgc_jax.floors.matrix import level_cells
 from mgc_jax.methods.certified import bounding, host_descent
-from mgc_jax.methods.certified.clock import ENDLESS, Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import ENDLESS, Clock
 from tests.instances import bed, tangle
 from tests.oracles import heaviest_set, independent_sets
 

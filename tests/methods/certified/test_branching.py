@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mgc_jax.methods.certified import branching
-from mgc_jax.methods.certified.clock import ENDLESS
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import ENDLESS
 from tests.instances import bed, tangle
 from tests.oracles import conflict_free, heaviest_set
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mgc_jax.methods.certified.clock import ENDLESS
 from mgc_jax.methods.certified.local_search import HOT, Annealer
 from mgc_jax.model.graph import Graph
+from mgc_jax.runtime.clock import ENDLESS
 from tests.instances import bed, tangle
 from tests.oracles import conflict_free, heaviest_set
 

@@ -40,7 +40,7 @@ def test_links_with_more_neighbours_than_a_word_has_bits(top):
 def test_the_interpreted_rules_are_the_compiled_ones(monkeypatch):
     network, utility = bed(5, 5, 4.8, 0.7)
     graph, results = Graph.from_edges(len(network), network.edges), []
-    for pick in (lambda function, _: function, lambda function, _: function.py_func):
+    for pick in (lambda function, _: function, lambda function, _: function.function):
         monkeypatch.setattr("mgc_jax.methods.certified.reduction.soonest", pick)
         results.append(reduce(graph, (2**48 * utility[:, 0]).astype(np.int64), GENTLE + BOLD))
     assert results[0].undos[0].log.tolist() == results[1].undos[0].log.tolist() != []

@@ -6,12 +6,12 @@ import pytest
 import mgc_jax as mgc
 from mgc_jax.methods.certified import branching, promptness, rounds, search
 from mgc_jax.methods.certified.brackets import Brackets
-from mgc_jax.methods.certified.clock import Clock
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.local_search import Annealer
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.options import Options
 from mgc_jax.runtime import threads
+from mgc_jax.runtime.clock import Clock
 from tests.instances import bed, tangle
 from tests.oracles import conflict_free, heaviest_set, highs, maximal
 
@@ -150,12 +150,13 @@ def test_no_time_at_all_still_gives_a_full_plan(monkeypatch):
 
 
 def test_a_search_that_waits_for_a_compilation_leaves_the_greedy_plan(monkeypatch):
-    compiled = threading.Event()
+    compiled, waited = threading.Event(), []
     monkeypatch.setattr("mgc_jax.allocation.is_prompt", lambda *_: True)
-    monkeypatch.setattr(search.Search, "stage", lambda *_: compiled.wait(60))
+    monkeypatch.setattr(search.Search, "stage", lambda *_: waited.append(compiled.wait(20)))
     network, utility = bed(6, 6, bands=1)
     try:
-        plan = mgc.allocate(network, utility=utility, time_limit=1)
+        plan = mgc.allocate(network, utility=utility, time_limit=0.3)
+        assert not waited, "the call waited for the search"
     finally:
         compiled.set()
     assert maximal(network, plan.assignment, utility)

@@ -1,0 +1,160 @@
+"""Machine code on disk is never stale, and trouble with it costs a compilation and nothing more."""
+
+import os
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mgc_jax as mgc
+from mgc_jax.runtime.native import building, cache, compiler
+from mgc_jax.runtime.native.loop import Loop
+
+PARTS = """
+from mgc_jax.runtime.native import native_part
+
+STEP = {step}
+
+@native_part
+def following(n):
+    return n {sign} STEP
+"""
+LOOPS = """
+import numpy as np
+from jaxtyping import Int64
+from mgc_jax.runtime.native import native
+from toy_parts import following
+
+@native
+def advance(n: int) -> int:
+    return following(n)
+
+@native
+def first(values: Int64[np.ndarray, " values"]) -> int:
+    return advance(values[0]) - advance(0)
+"""
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Writes a version of two modules and imports it afresh, as a new process would."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "toy_loops.py").write_text(LOOPS)
+
+    def forget():
+        for name in ("toy_parts", "toy_loops"):
+            sys.modules.pop(name, None)
+
+    def install(step=1, sign="+"):
+        (tmp_path / "toy_parts.py").write_text(PARTS.format(step=step, sign=sign))
+        forget()
+        return import_module("toy_loops")
+
+    yield install
+    forget()
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """The names of the functions that the compiler has been given."""
+    names, build = [], compiler.build
+    monkeypatch.setattr(compiler, "build", lambda f, a: names.append(f.__name__) or build(f, a))
+    return names
+
+
+def entries():
+    return sorted(cache.folders()[0].glob("*.bin"))
+
+
+def test_a_change_to_a_part_or_a_constant_in_another_file_is_compiled(install, compiled):
+    assert [install().advance(5), install().advance(5), len(compiled)] == [6, 6, 1]
+    assert [install(step=3).advance(5), install(step=3, sign="-").advance(5)] == [8, 2]
+    assert len(entries()) == 1, "old versions are deleted"
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:100], lambda b: b[:-1] + bytes([b[-1] ^ 1])])
+def test_a_damaged_entry_is_replaced(install, compiled, damage):
+    install().advance(5)
+    (entry,) = entries()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [install().advance(5), install().advance(5), len(compiled)] == [6, 6, 2]
+
+
+def test_a_full_disk_leaves_nothing_behind(install, monkeypatch):
+    def torn(path, data):
+        path.write_text("torn")
+        raise OSError("no space left on device")
+
+    install().advance(5)
+    monkeypatch.setattr(Path, "write_bytes", torn)
+    assert install(step=2).advance(5) == 7
+    assert not list(cache.folders()[0].iterdir())
+
+
+def test_a_read_only_installation_is_read_and_the_users_folder_written(
+    install, compiled, tmp_path, monkeypatch
+):
+    install().advance(5)
+    image, own = cache.folders()[0], tmp_path / "own"
+    monkeypatch.setattr(cache, "folders", lambda: [image, own])
+    temporary = cache.tempfile.TemporaryFile  # permissions would not stop a test that runs as root
+    monkeypatch.setattr(
+        cache.tempfile, "TemporaryFile", lambda dir: temporary(dir=dir / ("no" * (dir == image)))
+    )
+    toy = install()
+    assert (toy.advance(5), toy.first(np.array([4]))) == (6, 4)
+    assert compiled == ["advance", "first"]
+    assert [len(list(folder.glob("*.bin"))) for folder in (image, own)] == [1, 1]
+
+
+def test_compile_builds_everything_once(install, compiled, monkeypatch):
+    monkeypatch.setattr(building, "native_modules", lambda: ["toy_loops"])
+    monkeypatch.setattr("mgc_jax.runtime.threads.available", lambda: 1)
+    install()
+    mgc.compile()
+    toy = install()
+    mgc.compile()
+    assert not toy.advance.loaded
+    assert (toy.advance(1), toy.first(np.array([4])), compiled) == (2, 4, ["advance", "first"])
+
+
+def test_compile_warns_where_nothing_can_be_kept(install, tmp_path, monkeypatch):
+    monkeypatch.setattr(building, "native_modules", lambda: ["toy_loops"])
+    (tmp_path / "cache").write_text("a file, so no folder can be made here")
+    toy = install()
+    with pytest.warns(UserWarning, match="set NUMBA_CACHE_DIR"):
+        mgc.compile()
+    assert toy.advance(1) == 2
+
+
+def test_two_processes_compile_at_once(install, compiled, tmp_path):
+    pytest.importorskip("fcntl")
+    toy = install()
+    with toy.advance.entry.claim():
+        assert not building.try_to_build(toy.advance), "it is another's to build"
+    script = "from mgc_jax.runtime.native import building as b\n"
+    script += "b.threads.available = lambda: 1\nlist(b.Build(['toy_loops']).steps())"
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    both = [subprocess.Popen([sys.executable, "-c", script], env=env) for _ in range(2)]
+    assert [process.wait() for process in both] == [0, 0]
+    assert (toy.advance(1), toy.first(np.array([4])), compiled) == (2, 4, [])
+
+
+def test_an_array_of_another_type_works_and_is_named(install):
+    with pytest.warns(RuntimeWarning, match=r"array\(int32, 1d, C\) for array\(int64"):
+        assert install().first(np.array([4], np.int32)) == 4
+
+
+def test_every_loop_of_the_package_can_be_compiled_ahead():
+    """`mgc.compile` would miss a loop with a loose annotation, or one that its scan overlooks."""
+    modules = building.native_modules()
+    found = {loop.name for loop in building.loops(modules)}
+    loaded = [m for name, m in list(sys.modules.items()) if name.startswith("mgc_jax.")]
+    every = {v.name for m in loaded for v in vars(m).values() if isinstance(v, Loop)}
+    assert len(found) > 10
+    assert {name for name in every - found if ".channels." not in name} == set()

@@ -19,6 +19,7 @@ _WIDE_PAGES = ["gb18030", "cp932", "cp949", "cp950", "euc_jp"]  # two or more by
 _OTHER_PAGES = ["cp1251", *_WIDE_PAGES, "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp866"]
 _CHARDET_NAMES = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}
 _SAMPLE_FIELDS, _HEADER_FIELDS = 2000, 20
+_CHUNK = 1 << 22
 _LETTERS_A_CUT = 50  # text in another page breaks far more often, at about every word
 # cp1252 is the commonest page, and its neighbours differ from it in a few letters. These odds are
 # about the least at which no Western list lost to one, among lists of 2 to 1,000 place names.
@@ -130,13 +131,19 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _bad_line(data: bytes, encoding: str) -> int | None:
+    """The first line that is not text in this encoding. It decodes in pieces, to spare memory."""
     try:
-        data.decode(encoding)
-    except UnicodeError as error:
-        before = data[: getattr(error, "start", 0)]
-        return max(before.count(b"\n"), before.count(b"\r")) + 1
-    except LookupError:
+        b" ".decode(encoding, "ignore")  # refuses a codec that is not for text, such as base64
+        decoder = codecs.getincrementaldecoder(encoding)()
+    except (LookupError, UnicodeError):
         raise _unknown(encoding) from None
+    for start in range(0, len(data), _CHUNK):
+        end = min(start + _CHUNK, len(data))
+        try:
+            decoder.decode(data[start:end], end == len(data))
+        except UnicodeError as error:
+            at = end - len(getattr(error, "object", b"")) + getattr(error, "start", 0)
+            return max(data.count(b"\n", 0, at), data.count(b"\r", 0, at)) + 1
     return None
 
 

@@ -8,13 +8,15 @@ import numpy as np
 from mgc_jax.io.columns import crs, degrees
 from mgc_jax.io.columns.names import CRS_COLUMN, GEOMETRY_COLUMNS, HEIGHT_COLUMN
 from mgc_jax.io.columns.numbers import plain_floats, read_number
-from mgc_jax.io.table import Row, Table
+from mgc_jax.io.table import Row, Table, quote
+from mgc_jax.model.limits import LimitError
 
 Place = list[Any]
 """x, y and perhaps z. For a feature with no point, twice None or a remark that says why."""
 
 NOWHERE: Place = [None, None]
 NOT_A_POINT = ", not a Point"
+_MOST_REPEATS = 1_000  # of one name in one feature
 
 
 def not_a_point(kind: str) -> Place:
@@ -73,6 +75,9 @@ def distinct(header: list[str], key: Callable[[str], str] = str) -> list[str]:
 
 def unused(name: str, taken: Container[str]) -> str:
     """The name, with as many underscores after it as set it apart from those `taken`."""
-    while name in taken:
-        name += "_"
-    return name
+    for repeats in range(_MOST_REPEATS):
+        if (spelled := name + "_" * repeats) not in taken:
+            return spelled
+    raise LimitError(
+        f"the attributes named {quote(name)} pass the limit of {_MOST_REPEATS:,}; remove them"
+    )

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from types import NoneType
 from typing import Any
 
+START = re.compile(r'[\s\x1e]*(?:\[\s*)?(?:\{\s*["}]|\]\s*$)')
+LINKS = {"features": re.compile('"Feature"'), "records": re.compile(r"\}[\s,\x1e]*\{")}
 _GAP = re.compile(r"[\s\x1e]*")
 _TOO_DEEP = "the JSON is nested too deeply; export it again"
 _FLOAT_DIGITS = 17  # a float64 is written with at most this many

@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 from typing import TextIO
 
-from mgc_jax.io import encoding, jsontext, source
-from mgc_jax.io.columns.layout import find_layout
+from mgc_jax.io import encoding, jsontext, sizes, source
+from mgc_jax.io.columns.layout import has_layout
 from mgc_jax.io.columns.names import end_columns
 from mgc_jax.io.columns.positions import locate
 from mgc_jax.io.formats import (
@@ -21,18 +22,22 @@ from mgc_jax.io.formats import (
     geopackage,
     gpx,
     kml,
+    labelled,
     market,
     markup,
     matlab,
     metis,
     npy,
+    ods,
+    parquet,
+    preamble,
     records,
     shapefile,
+    xls,
     xlsx,
 )
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Options, Table
-from mgc_jax.model import limits
 
 _GRAPH_READERS: dict[str, Callable[[TextIO], Sites]] = {
     "metis": metis.read,
@@ -45,7 +50,7 @@ _SUFFIXES = {
     **dict.fromkeys((".edges", ".edgelist", ".el"), "edges"),
 }
 _DIMACS = re.compile(r"^p[ \t]+[a-z]+(?:[ \t]+\d+){2,3}\s*$", re.MULTILINE | re.IGNORECASE)
-_JSON = re.compile(r'[\s\x1e]*(?:\[\s*)?(?:\{\s*["}]|\]\s*$)')
+_TREE_SUFFIXES = (".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl", ".kml", ".gpx")
 _MOST_ARCHIVES = 2  # portals do pack a zip file in another, but an archive can hold itself
 _WHOLE_NUMBERS = re.compile(r"[\d\s,;]+")
 
@@ -81,12 +86,13 @@ def _from_table(table: Table, options: Options, has_reach: bool) -> Sites:
     ends = end_columns(table.header)
     if options.format == "edges":
         return edgelist.from_table(table, ends or (0, min(1, len(table.header) - 1)))
-    if ends and not options.format and not options.position:
-        try:
-            find_layout(table, options)
-        except ValueError:
-            if not has_reach or len(table.header) <= 3:
-                return edgelist.from_table(table, ends)
+    if options.format or options.position:
+        return locate(table, options)
+    side = labelled.find_labels(table)
+    if side is not None and not (has_reach and has_layout(table, options)):
+        return labelled.read(table, side, options)
+    if ends and (not has_reach or len(table.header) <= 3) and not has_layout(table, options):
+        return edgelist.from_table(table, ends)
     return locate(table, options)
 
 
@@ -101,9 +107,13 @@ def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) 
     data = file.data
     if data.startswith(archive.MAGIC):
         return _read_zip(file, options, has_reach, depth)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an xls or a locked workbook; save it as plain xlsx or CSV")
+    if data.startswith(xls.MAGIC):
+        _refuse_layer(options)
+        return xls.read(data, options.sheet)
     _refuse_sheet(options)
+    if parquet.is_parquet(data):
+        _refuse_layer(options)
+        return parquet.read(data, options.axes)
     if data.startswith(geopackage.MAGIC):
         return geopackage.read(file, options)
     if data.startswith(shapefile.MAGIC) or file.suffix in shapefile.PARTS:
@@ -118,9 +128,9 @@ def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) 
 
 def _read_zip(packed: source.File, options: Options, has_reach: bool, depth: int) -> Table | Sites:
     files = archive.unpack(packed.data)
-    if xlsx.is_workbook(files):
+    if xlsx.is_workbook(files) or ods.is_workbook(files):
         _refuse_layer(options)
-        return xlsx.read(files, options.sheet)
+        return (xlsx.read if xlsx.is_workbook(files) else ods.read)(files, options.sheet)
     if files and all(name.endswith(".npy") for name in files):
         _refuse_sheet(options)
         return npy.read(files, options.layer)
@@ -140,12 +150,12 @@ def _read_zip(packed: source.File, options: Options, has_reach: bool, depth: int
 def _read_kmz(documents: list[bytes], options: Options) -> Table:
     """The documents of a KMZ are one map: the first links to any others."""
     _refuse_sheet(options)
-    texts, warnings = [], []
+    coded, warnings = [], []
     for data in documents:
         pages = encoding.candidates(data, options.encoding or markup.declared_encoding(data))
-        texts.append(encoding.decode(data, pages[0]))
+        coded.append((data, pages[0]))
         warnings += encoding.warnings(data, pages, pages[0])
-    table = _read_xml(texts, options)
+    table = _read_xml(coded, options)
     table.warnings += dict.fromkeys(warnings)
     return table
 
@@ -157,10 +167,16 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
     if not start.strip():
         raise ValueError("the file is empty; export it again")
     found: Table | Sites | None
-    if markup.START.match(start):
-        found = _read_xml([encoding.decode(data, pages[0])], options)
-    elif _JSON.match(start) or suffix in (".geojson", ".json"):
-        found = _read_json(encoding.decode(data, pages[0]), options)
+    is_xml, is_json = markup.START.match(start), jsontext.START.match(start)
+    may_be_table = suffix not in (*_TREE_SUFFIXES, *_SUFFIXES) or options.format == "table"
+    if (is_xml or is_json) and may_be_table and (lines := preamble.count_lines(start)):
+        _refuse_layer(options)
+        sizes.check_lines(data)
+        return delimited.read(data, pages, lines)
+    if is_xml:
+        found = _read_xml([(data, pages[0])], options)
+    elif is_json or suffix in (".geojson", ".json"):
+        found = _read_json(data, pages[0], options)
     elif not options.format and (cost259.is_cost259(start) or suffix in (".scen", ".ass")):
         _refuse_layer(options)
         found = cost259.read(encoding.decode(data, pages[0]))
@@ -169,6 +185,7 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
         return market.read(encoding.decode(data, pages[0]))
     else:
         _refuse_layer(options)
+        sizes.check_lines(data)
         found = _read_graph(file, pages[0], start, options, has_reach)
     if found is None:
         return delimited.read(data, pages)
@@ -176,7 +193,10 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
     return found
 
 
-def _read_xml(texts: list[str], options: Options) -> Table:
+def _read_xml(documents: list[tuple[bytes, str]], options: Options) -> Table:
+    """Each document comes with its encoding."""
+    sizes.check_tree(starmap(encoding.open_text, documents), markup.LINKS, "<")
+    texts = list(starmap(encoding.decode, documents))
     refusal = "this is a web page, or XML other than KML and GPX; export the sites as CSV"
     if not any(re.search(r"<(?:\w+:)?(?:kml|gpx|Placemark)\b", text) for text in texts):
         raise ValueError(refusal)
@@ -186,9 +206,9 @@ def _read_xml(texts: list[str], options: Options) -> Table:
     return gpx.read(roots[0], options) if roots[0].tag == "gpx" else kml.read(roots, options)
 
 
-def _read_json(text: str, options: Options) -> Table:
-    limits.enforce("MGC_MAX_LINKS", text.count('"Feature"'), "features", "Split the file.")
-    values = jsontext.parse(text)
+def _read_json(data: bytes, page: str, options: Options) -> Table:
+    sizes.check_tree([encoding.open_text(data, page)], jsontext.LINKS, "{[")
+    values = jsontext.parse(encoding.decode(data, page))
     if document := geojson.collection(values):
         _refuse_layer(options)
         return geojson.read(document, options.axes)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from mgc_jax.io import sizes
 from mgc_jax.model import limits
 
 _CHUNK = 1 << 24
@@ -29,13 +30,6 @@ class File:
         return PurePosixPath(self.name.lower().removesuffix(".gz")).suffix
 
 
-def check_size(size: int) -> None:
-    """Refuse a file that unpacks to `size` bytes or more, if that is too many."""
-    limits.enforce(
-        "MGC_MAX_FILE_BYTES", size, "or more bytes, unpacked,", "Cut the file to one region."
-    )
-
-
 def load(path: Path) -> File:
     """A file or pipe, unpacked if it is gzip."""
 
@@ -45,7 +39,7 @@ def load(path: Path) -> File:
 
     try:
         with path.open("rb") as file:
-            check_size(path.stat().st_size)
+            sizes.check_bytes(path.stat().st_size)
             return File(path.name, gunzipped(file), beside)
     except OSError as error:
         raise ValueError(f"cannot be read ({error.strerror}); check the path") from None
@@ -63,7 +57,7 @@ def drain(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     """All of a stream, read in pieces so that one past the limit never fills the memory."""
     data = io.BytesIO()
     while chunk := stream.read(_CHUNK):
-        check_size(data.tell() + len(chunk))
+        sizes.check_bytes(data.tell() + len(chunk))
         data.write(chunk)
     return data.getvalue()
 

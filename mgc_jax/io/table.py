@@ -3,9 +3,10 @@
 import datetime
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
-from mgc_jax.io import jsontext
+from mgc_jax.io import jsontext, sizes
 from mgc_jax.io.columns.names import fold
 from mgc_jax.model import limits
 
@@ -63,6 +64,10 @@ class Table:
     has_geometry: bool = False  # the last columns are a map's points, and none of its attributes
     crs: str | None = None  # the system of those points, where the file states one
     label: str | None = None  # the column that names the rows, if none is named like an id
+    most_rows: int = 0  # an upper bound on the number of rows, where a reader has one cheaply
+
+    def __post_init__(self) -> None:
+        sizes.check_columns(len(self.header))
 
     def find(self, name: str) -> int:
         """The index of the column with this name, or with this number counted from 1.
@@ -106,7 +111,12 @@ class Table:
         lines: list[int] = []
         columns: list[list[Any]] = [[] for _ in indices]
         wanted = list(zip(indices, columns, strict=True))
-        width, most = len(self.header), limits.limit("MGC_MAX_LINKS")
+        width = len(self.header)
+        most = min(
+            limits.limit("MGC_MAX_LINKS"), limits.limit("MGC_MAX_FILE_BYTES") // (width or 1)
+        )
+        if self.most_rows > most:  # count first, so that a refusal takes no memory
+            sizes.check_table(sum(1 for _ in islice(self.rows(), most + 1)), width)
         for line, cells in self.rows():
             if len(cells) < width:
                 cells = padded(cells, width)
@@ -119,7 +129,7 @@ class Table:
             for index, column in wanted:
                 column.append(cells[index])
             if len(lines) > most:
-                limits.enforce("MGC_MAX_LINKS", len(lines), "or more rows", "Split the file.")
+                sizes.check_table(len(lines), width)
         return lines, columns
 
 

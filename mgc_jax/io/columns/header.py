@@ -4,16 +4,19 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
+from mgc_jax.io import sizes
 from mgc_jax.io.columns import names
 from mgc_jax.io.columns.angles import is_numeric, read_angle, split_pair, wkt_reference
+from mgc_jax.io.columns.labels import label, label_column
 from mgc_jax.io.columns.numbers import read_number
 from mgc_jax.io.table import Row, padded, text_of
 
 SAMPLE_ROWS = 200
 _TITLE_ROWS = 50
+_MATRIX_SAMPLE = 20
 _RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 _OPENCELLID = (
     "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
@@ -26,13 +29,14 @@ class Header:
 
     names: list[str]
     skip: int
-    sure: bool = False  # it names coordinates, and numbers stand under them
+    sure: bool = False  # it names coordinates with numbers under them, or is `of_matrix`
     made_up: bool = False
+    of_matrix: bool = False  # it repeats the names of the rows
 
-    def notes(self, rows: Iterable[Row], unit: str) -> list[str]:
-        """Where the table starts, if rows above it are passed over."""
+    def notes(self, rows: Iterable[Row], unit: str, always: bool = False) -> list[str]:
+        """Where the table starts, if rows above it are passed over or if `always`."""
         titles = self.skip - (not self.made_up)
-        starts = islice(rows, titles, titles + 1) if titles else ()
+        starts = islice(rows, titles, titles + 1) if titles or always else ()
         return [f"the table starts on {unit} {line}" for line, _ in starts]
 
 
@@ -41,6 +45,7 @@ def find_header(sample: list[Row]) -> Header:
     if not sample:
         raise ValueError("the file is empty; export it again")
     rows = [cells for _, cells in sample]
+    sizes.check_columns(max(map(len, rows)))
     usual = Counter(map(_filled, rows)).most_common(1)[0][0]
     named = []
     for at, cells in enumerate(rows[:_TITLE_ROWS]):
@@ -57,12 +62,17 @@ def find_header(sample: list[Row]) -> Header:
             if _filled(cells) >= usual and sure:
                 return Header(titles, at + 1, sure=True)
             named.append(Header(titles, at + 1, sure))
+        if matrix := _matrix_titles(cells, rows[at + 1 :]):
+            return Header(matrix, at + 1, sure=True, of_matrix=True)
     if sure_ones := [header for header in named if header.sure]:
         return sure_ones[0]
     if named and not any(map(is_numeric, named[0].names)):
         return named[0]
     full = (at for at, cells in enumerate(rows) if 2 * _filled(cells) > usual)
     at = next((at for at in full if not _is_comment(rows[at], rows[at + 1 : at + 2])), 0)
+    # A title with as many commas as the table has is still no header, if one follows it.
+    wordy = takewhile(lambda cells: not any(map(is_numeric, cells)), rows[at:])
+    at = next((i for i, cells in enumerate(wordy, at) if _names_ends(cells, usual)), at)
     opencellid = _OPENCELLID.split(",")
     dumped = [_is_opencellid(cells, len(opencellid)) for cells in rows[at:]]
     if 2 * sum(dumped) > len(dumped) and any(map(is_numeric, rows[at])):
@@ -71,6 +81,27 @@ def find_header(sample: list[Row]) -> Header:
         width = Counter(map(len, rows[at:])).most_common(1)[0][0]
         return Header([f"column_{i + 1}" for i in range(width)], at, made_up=True)
     return Header([text_of(cell) for cell in rows[at]], at + 1)
+
+
+def _matrix_titles(cells: list[Any], below: list[list[Any]]) -> list[str] | None:
+    """The column names, if this row names the same links as the rows below it start with."""
+    if not below or _filled(cells) < 2:
+        return None
+    titles = [label(cell) if isinstance(cell, float) else text_of(cell) for cell in cells]
+    # R writes no cell for the corner, so its header is one cell short.
+    short = all(len(row) == len(cells) + 1 for row in below)
+    titles = [""] * (short and label(cells[0]) in {label(row[0]) for row in below}) + titles
+    side = label_column(titles, below)
+    if side is None:
+        return None
+    # In a list of pairs or of neighbours, the other cells are names too.
+    inner = [c for row in below[:_MATRIX_SAMPLE] for c in row[side + 1 :][:_MATRIX_SAMPLE]]
+    links = {label(row[side]) for row in below if side < len(row)} - {""}
+    return None if any(label(c) in links and not is_numeric(c) for c in inner) else titles
+
+
+def _names_ends(cells: list[Any], usual: int) -> bool:
+    return _filled(cells) >= usual and bool(names.end_columns(list(map(text_of, cells))))
 
 
 def _coordinate_columns(titles: list[str]) -> list[tuple[list[int], ...]]:

@@ -42,6 +42,15 @@ def find_layout(table: Table, options: Options) -> Layout:
     return _find(table, sample, options)
 
 
+def has_layout(table: Table, options: Options) -> bool:
+    """Whether `find_layout` finds positions in the table."""
+    try:
+        find_layout(table, options)
+    except ValueError:
+        return False
+    return True
+
+
 def _find(table: Table, sample: Sample, options: Options) -> Layout:
     if options.position is not None:
         stated = _stated(sample, table.find_all(options.position), options.axes)

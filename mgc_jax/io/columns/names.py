@@ -62,6 +62,11 @@ _WORDS = {
 }
 _NEUTRAL = _WORDS["degrees"] | _WORDS["geographic"]
 _NEUTRAL |= _set("dd dec decimal dms wgs gps coord coordinate m n e خط קו")
+_TOTALS = _WORDS["total"] | _set(
+    "subtotal average gesamtergebnis gesamtsumme ergebnis totales razem celkem toplam всего итог "
+    "总计 總計 総計 총합계"
+)
+_BESIDE_TOTAL = _set("grand general geral generale complessivo overall общий")
 _JOINED = [
     (re.compile(r"\b(lat(?:itude)?)(lo?ng?|longitude)\b"), r"\1 \2"),
     (re.compile(r"\b(lo?ng?|longitude)(lat(?:itude)?)\b"), r"\1 \2"),
@@ -97,6 +102,12 @@ def words(name: str) -> tuple[str, ...]:
 def mentions(name: str, meaning: str) -> bool:
     """Whether one of the name's words has this meaning."""
     return not _WORDS[meaning].isdisjoint(words(name))
+
+
+def is_total(name: str) -> bool:
+    """Whether a name says "total" and no more, as `Grand Total:` does but `Total Depot` not."""
+    spoken = set(words(name))
+    return spoken <= _TOTALS | _BESIDE_TOTAL and not spoken.isdisjoint(_TOTALS)
 
 
 def is_known(name: str) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io.columns import crs, degrees, names
+from mgc_jax.io.columns import crs, degrees, names, totals
 from mgc_jax.io.columns.angles import read_angle, read_angles, split_pair, wkt_reference
 from mgc_jax.io.columns.header import SAMPLE_ROWS
 from mgc_jax.io.columns.layout import Layout, find_layout
@@ -40,7 +40,7 @@ def locate(table: Table, options: Options) -> Sites:
         points = np.column_stack([read_numbers(c, title, given, usual) for c, title in axes])
         usable = np.isfinite(points).all(axis=1)
     if _ends_in_total(table, points):
-        table.faults[line_list[-1]] = "it holds the totals of the rows above"
+        table.faults[line_list[-1]] = totals.REASON
     _mark_spilled(table)
     if layout.crs and not layout.second:
         _mark_other_systems(table, layout, line_list, columns[0])

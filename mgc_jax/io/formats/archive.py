@@ -6,13 +6,15 @@ import zipfile
 import zlib
 from pathlib import PurePosixPath
 
-from mgc_jax.io import source
+from mgc_jax.io import sizes, source
 from mgc_jax.io.choosing import choose
+from mgc_jax.model import limits
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")  # a first file, or the end of an empty archive
+_DIRECTORY_ENTRY = b"PK\x01\x02"
 _DATA = re.compile(
-    r"\.(csv|tsv|xlsx?|(geo|nd)?jsonl?|km[lz]|gpx|gpkg|shp|mtx|mat|np[yz]|zip"
-    r"|graph|metis|dimacs|col|clq|edges|edgelist|el)(\.gz)?$",
+    r"\.(csv|tsv|xlsx?|ods|parquet|(geo|nd)?jsonl?|km[lz]|gpx|gpkg|shp|mtx|mat|np[yz]|zip"
+    r"|graph|metis|dimacs|col|clq|scen|edges|edgelist|el)(\.gz)?$",
     re.IGNORECASE,
 )
 _ABOUT = re.compile(r"read.?me|licen[cs]e|copying|.*\.(pdf|html?|xml|md|png|jpe?g)$", re.IGNORECASE)
@@ -20,10 +22,14 @@ _ABOUT = re.compile(r"read.?me|licen[cs]e|copying|.*\.(pdf|html?|xml|md|png|jpe?
 
 def unpack(data: bytes) -> dict[str, bytes]:
     """Each file by its name, within the size limit. Folders and hidden files are left out."""
+    if data.count(_DIRECTORY_ENTRY) > sizes.MOST_ZIPPED_FILES:
+        raise limits.LimitError(
+            f"the zip file passes the limit of {sizes.MOST_ZIPPED_FILES:,} files; unpack it"
+        )
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = archive.infolist()
-            source.check_size(sum(member.file_size for member in members))
+            sizes.check_bytes(sum(member.file_size for member in members))
             return {m.filename: _contents(archive, m) for m in members if not _is_hidden(m)}
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError):
         raise ValueError("the zip file or workbook is damaged or cut short; get it again") from None

@@ -8,10 +8,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from mgc_jax.io import sizes
 from mgc_jax.io.columns.header import SAMPLE_ROWS, Header, find_header
 from mgc_jax.io.columns.names import band_number
 from mgc_jax.io.encoding import open_text, warnings
 from mgc_jax.io.table import Row, Table, text_of
+from mgc_jax.model.limits import LimitError
 
 _SEPARATORS = "\t;|, "  # where several fit, the one least often found in text wins
 _FORMULA = re.compile(r"'*[\t\r\n ]*[=+\-@]")
@@ -24,13 +26,13 @@ class _Dialect:
     encoding: str
     separator: str
     spaced: bool  # a space follows each separator
-    hinted: bool  # the first line is Excel's `sep=;`
+    preamble: int  # lines at the top that are no rows: Excel's `sep=;`, or JSON about the table
 
 
-def read(data: bytes, encodings: list[str]) -> Table:
-    """The table in delimited text, in the first encoding under which it names coordinates."""
+def read(data: bytes, encodings: list[str], preamble: int = 0) -> Table:
+    """The table below `preamble` lines, in the first encoding under which it names coordinates."""
     csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
-    guesses = (_sniff(data, encoding) for encoding in encodings)
+    guesses = (_sniff(data, encoding, preamble) for encoding in encodings)
     first = next(guesses)
     dialect, header = first if first[1].sure else next((g for g in guesses if g[1].sure), first)
     is_plan = any(map(band_number, header.names))
@@ -41,21 +43,23 @@ def read(data: bytes, encodings: list[str]) -> Table:
 
     titles = _unguarded(header.names) if is_plan else header.names
     table = Table(titles, rows, separator=dialect.separator, headless=header.made_up)
-    table.notes += header.notes(_records(data, dialect), table.unit)
+    table.most_rows = max(data.count(b"\n"), data.count(b"\r")) + 1
+    table.notes += header.notes(_records(data, dialect), table.unit, bool(preamble))
     table.warnings += warnings(data, encodings, dialect.encoding)
     return table
 
 
-def _sniff(data: bytes, encoding: str) -> tuple[_Dialect, Header]:
+def _sniff(data: bytes, encoding: str, preamble: int) -> tuple[_Dialect, Header]:
     hint = re.fullmatch(r'"?sep=(.)"?\s*', open_text(data, encoding).readline(20), re.IGNORECASE)
+    preamble = preamble or int(bool(hint))
     ranked, errors = [], []
     for separator in hint[1] if hint else _SEPARATORS:
-        dialect = _Dialect(encoding, separator, separator == " ", bool(hint))
+        dialect = _Dialect(encoding, separator, separator == " ", preamble)
         try:
             sample, header = _sample(data, dialect)
             top = sample[max(header.skip - 1, 0)][1]
             if len(top) > 1 and all(cell[:1] == " " for cell in top[1:] if cell):
-                dialect = _Dialect(encoding, separator, True, bool(hint))
+                dialect = _Dialect(encoding, separator, True, preamble)
                 sample, header = _sample(data, dialect)
         except ValueError as error:
             errors.append(error)
@@ -69,6 +73,9 @@ def _sniff(data: bytes, encoding: str) -> tuple[_Dialect, Header]:
         ranked.append((rank[:3] if width > 1 else rank, dialect, header))
         if header.sure and even and width > 1:
             break
+    if all(len(header.names) < 2 for _, _, header in ranked):
+        for too_wide in (error for error in errors if isinstance(error, LimitError)):
+            raise too_wide
     if not ranked:
         raise errors[0] if errors else ValueError("no columns found; separate them with commas")
     return max(ranked, key=lambda entry: entry[0])[1:]
@@ -78,7 +85,9 @@ def _sample(data: bytes, dialect: _Dialect) -> tuple[list[Row], Header]:
     """The first rows, up to any broken quote, which is reported when all rows are read."""
     sample: list[Row] = []
     try:
-        sample.extend(islice(_records(data, dialect), SAMPLE_ROWS))
+        for line, cells in islice(_records(data, dialect), SAMPLE_ROWS):
+            sizes.check_columns(len(cells))
+            sample.append((line, cells))
     except ValueError:
         if not sample:
             raise
@@ -91,26 +100,26 @@ def _records(data: bytes, dialect: _Dialect) -> Iterator[Row]:
 
     def lines() -> Iterator[str]:
         nonlocal latest
-        for line in open_text(data, dialect.encoding):
+        for line in islice(open_text(data, dialect.encoding), dialect.preamble, None):
             latest = line
             yield line.strip() + "\n" if dialect.separator == " " else line
 
     form: dict[str, Any] = {"delimiter": dialect.separator, "skipinitialspace": dialect.spaced}
     reader = csv.reader(lines(), strict=True, **form)
     while True:
-        start = reader.line_num + 1
+        start = dialect.preamble + reader.line_num + 1
         try:
             cells = next(reader)
         except StopIteration:
             return
         except csv.Error:
             # A stray quote is harmless within one line, but across lines it swallows rows.
-            if reader.line_num > start:
+            if dialect.preamble + reader.line_num > start:
                 raise ValueError(
                     f"a quote opens on line {start} and is not closed; close it or remove it"
                 ) from None
             cells = next(csv.reader([latest.rstrip("\r\n")], **form))
-        if "".join(cells).strip(" \t\r\n\xa0\0\x1a") and not (dialect.hinted and start == 1):
+        if "".join(cells).strip(" \t\r\n\xa0\0\x1a"):
             yield start, cells
 
 

@@ -1,6 +1,7 @@
 """DIMACS graphs: `p edge n m`, then `e u v` for each edge and `n v weight` for any weights."""
 
 import math
+import re
 from array import array
 from collections import Counter
 from typing import TextIO
@@ -20,6 +21,8 @@ _IGNORED = {
     "(give --min-bands demand, or to `mgc assign` --demand demand)",
 }
 _MOST_DISTANCE = 10**9
+_DRAWN = re.compile(r"(?<![^\r\n])[dD][ \t]")
+_CHUNK = 1 << 22
 
 
 def read(text: TextIO) -> Sites:
@@ -28,8 +31,10 @@ def read(text: TextIO) -> Sites:
     The lines `d`, `v` and `x` tell how a graph was generated, and are passed over. But in a file
     with no `d` line, `v` and two numbers is a weight, as in several published sets.
     """
-    drawn = any(line.startswith(("d ", "d\t", "D ")) for line in text)
+    pieces = iter(lambda: text.read(_CHUNK) + text.readline(), "")
+    drawn = any(map(_DRAWN.search, pieces))
     text.seek(0)
+    most_listed = 2 * limits.limit("MGC_MAX_CONFLICTS") + 1  # an edge may be listed from both ends
     banded = False
     ignored: Counter[str] = Counter()
     links, stated, listed = -1, -1, 0
@@ -79,6 +84,8 @@ def read(text: TextIO) -> Sites:
         if kind == "p":
             limits.enforce("MGC_MAX_LINKS", links, "vertices", "Check the `p` line.")
             limits.enforce("MGC_MAX_CONFLICTS", stated, "edges", "Check the `p` line.")
+        if listed > most_listed:
+            limits.enforce("MGC_MAX_CONFLICTS", listed // 2, "or more edges", "Split the file.")
     if links < 0:
         raise ValueError("no line `p edge vertices edges`; add it, or give another --format")
     # Some published files count each edge from both ends, yet list it once.

@@ -3,17 +3,20 @@
 import csv
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
 from mgc_jax.io.columns.header import SAMPLE_ROWS
-from mgc_jax.io.columns.names import end_columns
+from mgc_jax.io.columns.names import end_columns, is_total
+from mgc_jax.io.columns.totals import REASON, is_total_row
 from mgc_jax.io.sites import Sites, graph_sites
 from mgc_jax.io.table import Table, padded, text_of
 from mgc_jax.model import limits
 
 _Ends = Iterator[tuple[str, list[str]]]  # where a row is, and the links that it names
+_END: tuple[str, list[str]] = ("", [])
+_REPORTED = 10
 
 
 def read(text: Iterable[str]) -> Sites:
@@ -63,8 +66,9 @@ def _lines(text: Iterable[str]) -> _Ends:
 def _without_header(rows: _Ends, notes: list[str]) -> _Ends:
     """Words above numbered links are column names, whatever they say."""
     top = list(islice(rows, SAMPLE_ROWS))
-    numbered = [[name.isdecimal() for name in row] for _, row in top]
-    if len(top) > 1 and numbered[0] == [False, False] and all(map(all, numbered[1:])):
+    body = top[:-1] if top and any(map(is_total, top[-1][1])) else top
+    numbered = [[name.isdecimal() for name in row] for _, row in body]
+    if len(body) > 1 and numbered[0] == [False, False] and all(map(all, numbered[1:])):
         notes.append(f"{top.pop(0)[0]} names the columns")
     return chain(top, rows)
 
@@ -73,7 +77,11 @@ def _graph(rows: _Ends) -> Sites:
     index: dict[str, int] = {}
     ends, alone = array("i"), 0
     most_links, most_ends = limits.limit("MGC_MAX_LINKS"), 2 * limits.limit("MGC_MAX_CONFLICTS")
-    for where, row in rows:
+    totals = []
+    for (where, row), following in pairwise(chain(rows, [_END])):
+        if index and is_total_row(row, index, following is _END):
+            totals.append(f"skipped {where}: {REASON}")
+            continue
         links = [index.setdefault(name, len(index)) for name in row if name]
         if len(links) == 2:
             if links[0] == links[1]:
@@ -85,6 +93,13 @@ def _graph(rows: _Ends) -> Sites:
             limits.enforce("MGC_MAX_CONFLICTS", len(ends) // 2, "or more edges", "Split the file.")
     edges = np.asarray(ends).reshape(-1, 2)
     kind = "an edge list" + f" (lines that name one link only: {alone:,})" * (alone > 0)
+    sites = _named(kind, index, edges)
+    sites.table.warnings += totals[:_REPORTED]
+    return sites
+
+
+def _named(kind: str, index: dict[str, int], edges: np.ndarray) -> Sites:
+    """Links that all have numbers are sorted by them. Others keep the order of the file."""
     if not all(name.isdecimal() and len(name) < 19 and name == str(int(name)) for name in index):
         return graph_sites(kind, np.fromiter(index, object), edges, None)
     ids, places = np.unique(np.fromiter(map(int, index), np.int64), return_inverse=True)

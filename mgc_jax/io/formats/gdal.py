@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import features
+from mgc_jax.io import features, sizes
 from mgc_jax.io.source import library_errors
 from mgc_jax.io.table import Table
 from mgc_jax.model import limits
@@ -22,6 +22,7 @@ from mgc_jax.model import limits
 # Well-known binary: a byte for the byte order, the kind, then coordinates or a count of parts.
 _HEAD = struct.Struct("<BI")
 _POINT, _MULTIPOINT, _COLLECTION = 1, 4, 7
+_HAS_Z, _HAS_SRID = 0x8000_0000, 0x2000_0000
 _KINDS = {2: "LineString", 3: "Polygon", 5: "MultiLineString", 6: "MultiPolygon"}
 _KINDS |= {_MULTIPOINT: "MultiPoint", _COLLECTION: "GeometryCollection"}
 _EXACT = 2**53  # a float64 holds every whole number below this
@@ -74,17 +75,19 @@ def read(
 
     with library_errors(kind, hide=path.parent):
         options = {"layer": layer, "encoding": encoding, "datetime_as_string": True}
-        # pyogrio makes room for this many. One more than the limit shows that it is passed.
-        most = (count or limits.limit("MGC_MAX_LINKS")) + 1
+        key = ""
+        if count is None:
+            info = read_info(path, layer=layer, force_feature_count=True)
+            count, key = info["features"], info["fid_column"]
+            limits.enforce("MGC_MAX_LINKS", count, "features", "Split the file.")
+            sizes.check_values(count * len(info["fields"]), "cells")
+        most = count + 1  # pyogrio makes room for this many
         meta, ids, shapes, arrays = raw.read(path, max_features=most, return_fids=True, **options)
-        limits.enforce("MGC_MAX_LINKS", len(ids), "or more features", "Split the file.")
         columns: dict[str, list[Any]] = {}
-        if path.suffix == ".gpkg":  # its key is no attribute to GDAL, though it often is to people
-            key = read_info(path, layer=layer)["fid_column"]
-            if key and key.rstrip("_") != "fid":
-                columns[key] = ids.tolist()
+        if key and key.rstrip("_") != "fid":  # GDAL counts a table's key as no attribute; users do
+            columns[key] = ids.tolist()
         for name, stated, array in zip(meta["fields"], meta["dtypes"], arrays, strict=True):
-            cells = _cells(array, stated)
+            cells = plain_cells(array, stated)
             if stated == "int64" and array.dtype.kind == "f" and (np.abs(array) >= _EXACT).any():
                 # Blanks made floats of the column. Without them, long ids keep their digits.
                 quoted = '"' + name.replace('"', '""') + '"'
@@ -94,11 +97,11 @@ def read(
                 by_id = dict(zip(at.tolist(), exact.tolist(), strict=True))
                 cells = list(map(by_id.get, ids.tolist()))
             columns[features.unused(name, columns)] = cells
-    places = [features.NOWHERE] * len(ids) if shapes is None else list(map(_place, shapes))
+    places = [features.NOWHERE] * len(ids) if shapes is None else list(map(place, shapes))
     return Layer(columns, places, meta["crs"])
 
 
-def _cells(array: np.ndarray, stated: str) -> list[Any]:
+def plain_cells(array: np.ndarray, stated: str) -> list[Any]:
     """Plain values of the `stated` type. pyogrio gives NaN for a blank among numbers."""
     if array.dtype.kind == "f":
         whole = bool if stated == "bool" else int if stated.startswith("int") else float
@@ -108,17 +111,20 @@ def _cells(array: np.ndarray, stated: str) -> list[Any]:
     return [cell.hex() if isinstance(cell, bytes) else cell for cell in array.tolist()]
 
 
-def _place(shape: bytes | None) -> features.Place:
-    """The point in a geometry. pyogrio gives little-endian bytes, with Z as a high bit."""
+def place(shape: bytes | None) -> features.Place:
+    """The point in well-known binary. A height is marked by a high bit, or by adding 1,000."""
     if shape is None:
         return features.NOWHERE
-    kind = _HEAD.unpack_from(shape)[1] & 0xFFFF
-    if kind in (_MULTIPOINT, _COLLECTION) and shape[_HEAD.size :].startswith(b"\1\0\0\0"):
-        return _place(shape[_HEAD.size + 4 :])
+    order = "<" if shape[0] else ">"
+    (code,) = struct.unpack_from(f"{order}I", shape, 1)
+    kind, body = (code & 0xFFFF) % 1000, shape[_HEAD.size + 4 * bool(code & _HAS_SRID) :]
+    if kind in (_MULTIPOINT, _COLLECTION) and body.startswith(struct.pack(f"{order}I", 1)):
+        return place(body[4:])
     if kind != _POINT:
         return features.not_a_point(_KINDS.get(kind, "curve or surface"))
-    point = struct.unpack_from(f"<{(len(shape) - _HEAD.size) // 8}d", shape, _HEAD.size)
-    return [None if value != value else value for value in point[:3]]
+    has_height = code & _HAS_Z or (code & 0xFFFF) // 1000 in (1, 3)
+    point = struct.unpack_from(f"{order}{3 if has_height else 2}d", body)
+    return [None if value != value else value for value in point]
 
 
 def point_shape(point: list[float] | None) -> bytes | None:

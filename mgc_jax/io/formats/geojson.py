@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mgc_jax.io import features as layer
+from mgc_jax.io import sizes
 from mgc_jax.io.columns import crs
 from mgc_jax.io.jsontext import Numeral, dump
 from mgc_jax.io.table import Table, quote, text_of
@@ -37,6 +38,7 @@ def read(document: dict[str, Any], axes: str | None) -> Table:
     features = document["features"]
     limits.enforce("MGC_MAX_LINKS", len(features), "features", "Split the file.")
     names = list(dict.fromkeys(key for feature in features for key in _properties(feature)))
+    sizes.check_table(len(features), len(names))
     own_ids = any("id" in feature for feature in features)
     extra = ["feature_id" if "id" in names else "id"] if own_ids else []
 

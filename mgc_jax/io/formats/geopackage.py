@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import features, source
+from mgc_jax.io import features, sizes, source
 from mgc_jax.io.choosing import choose
 from mgc_jax.io.columns import crs
 from mgc_jax.io.columns.numbers import number_or_text
@@ -26,7 +26,7 @@ def read(file: source.File, options: Options) -> Table:
     """The layer that `options` names, or else the only one of points."""
     # While QGIS has the file open, the latest edits are in a log beside it.
     parts = {".gpkg": file.data, ".gpkg-wal": file.beside(".gpkg-wal") or b""}
-    source.check_size(sum(map(len, parts.values())))
+    sizes.check_bytes(sum(map(len, parts.values())))
     with gdal.copied(".gpkg", parts) as path:
         with source.library_errors(_KIND):
             views = _keep_plain_tables(path)
@@ -80,7 +80,7 @@ def _keep_plain_tables(path: Path) -> list[str]:
             quoted = name.replace('"', '""')
             ((rows,),) = base.execute(f'SELECT count(*) FROM "{quoted}"')
             size += rows * sum(len(default or " ") for default in defaults)
-        source.check_size(size)
+        sizes.check_bytes(size)
         systems = base.execute("SELECT srs_id, * FROM gpkg_spatial_ref_sys")
         titles = [column[0].lower() for column in systems.description]
         for row in systems.fetchall():

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from mgc_jax.io import sizes
 from mgc_jax.io.formats.matrices import graph
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.source import library_errors
@@ -12,6 +13,7 @@ from mgc_jax.io.table import quote
 from mgc_jax.model import limits
 
 BANNER = re.compile(r"\s*%+ ?MatrixMarket", re.IGNORECASE)  # some archives write one %
+_SIZES = re.compile(r"^[ \t]*(\d{1,18})[ \t]+\d+(?:[ \t]+(\d{1,18}))?", re.MULTILINE)
 _NO_NUMBER = re.compile(r"[^-+0-9.eE \t\n]")
 
 
@@ -19,6 +21,12 @@ def read(text: str) -> Sites:
     """The graph of a matrix. Links are numbered from 1, as its entries are."""
     from scipy.io import mminfo, mmread
 
+    lines = max(text.count("\n"), text.count("\r"))
+    if stated := _SIZES.search(text):
+        rows = int(stated[1])
+        limits.enforce("MGC_MAX_LINKS", rows, "rows", "Check the line of sizes.")
+        sizes.check_entries(min(int(stated[2] or 0), lines) - rows)
+    sizes.check_values(lines, "lines")
     data = _for_scipy(text)
     with library_errors("Matrix Market file"):
         rows, columns, entries, *_ = mminfo(io.BytesIO(data))
@@ -30,7 +38,7 @@ def read(text: str) -> Sites:
         raise ValueError(f"{entries:,} entries are stated but far fewer follow; get the whole file")
     with library_errors("Matrix Market file"):
         matrix = mmread(io.BytesIO(data), spmatrix=False) if rows else np.zeros((0, 0))
-    return graph("a Matrix Market matrix", matrix, {}, first=1)
+    return graph("a Matrix Market matrix", matrix, {}, np.arange(1, rows + 1))
 
 
 def _for_scipy(text: str) -> bytes:

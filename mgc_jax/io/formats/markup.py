@@ -2,13 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
-from mgc_jax.io import features
+from mgc_jax.io import features, sizes
 from mgc_jax.io.columns.crs import WGS84
 from mgc_jax.io.columns.names import fold
 from mgc_jax.io.formats import gdal
@@ -20,6 +20,10 @@ START = re.compile(
     r"\s*<(?:\?xml|!doctype|!--|html|(?:\w+:)?(?:kml|gpx)|\w[^<>]*>\s*<.*</)",
     re.IGNORECASE | re.DOTALL,
 )
+LINKS = {
+    "placemarks": re.compile(r"<(?:\w+:)?Placemark\b"),
+    "points": re.compile(r"<(?:\w+:)?(?:wpt|rtept|trkpt)\b"),
+}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 # GDAL tells formats apart by their first few thousand bytes. None of those are the file's own.
 _LEAD = " " * 2**15
@@ -36,30 +40,42 @@ def declared_encoding(data: bytes) -> str | None:
 
 
 def parse(text: str) -> Element:
-    """The root element. Tags lose their prefixes, which many files never declare."""
-    builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate()
+    """The root element, without the attributes of other namespaces."""
+    builder = ElementTree.TreeBuilder()
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        builder.start(tag, {k: v for k, v in attributes.items() if ":" not in k and k != "xmlns"})
+
+    body = text.lstrip()
+    blank_lines = text.count("\n", 0, len(text) - len(body))
+    scan(body.rstrip("\0\x1a \t\r\n"), start, builder.end, builder.data, blank_lines)
+    return builder.close()
+
+
+def scan(
+    xml: str | bytes,
+    start: Callable[[str, dict[str, str]], object],
+    end: Callable[[str], object],
+    text: Callable[[str], object],
+    lines_above: int = 0,
+) -> None:
+    """Report each tag and each text. Tags lose their prefixes, which many files never declare."""
 
     def refuse(*_: object) -> None:
         raise ValueError("the XML declares entities, which are never expanded; export it again")
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        own = {key: value for key, value in attributes.items() if ":" not in key and key != "xmlns"}
-        builder.start(tag.rpartition(":")[2], own)
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
-    parser.CharacterDataHandler = builder.data
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = lambda tag, attributes: start(tag.rpartition(":")[2], attributes)
+    parser.EndElementHandler = lambda tag: end(tag.rpartition(":")[2])
+    parser.CharacterDataHandler = text
     parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
-    body = text.lstrip()
     try:
-        parser.Parse(body.rstrip("\0\x1a \t\r\n"), True)
+        parser.Parse(xml, True)
     except expat.ExpatError as error:
-        line = error.lineno + text.count("\n", 0, len(text) - len(body))
         raise ValueError(
-            f"the XML breaks at line {line} ({expat.ErrorString(error.code)}); "
-            "mend it or export it again"
+            f"the XML breaks at line {error.lineno + lines_above} "
+            f"({expat.ErrorString(error.code)}); mend it or export it again"
         ) from None
-    return builder.close()
 
 
 def read_layer(root: Element, count: int, layer: str | int = 0) -> gdal.Layer:
@@ -83,6 +99,7 @@ def read_layer(root: Element, count: int, layer: str | int = 0) -> gdal.Layer:
 def table(layer: gdal.Layer, own: list[dict[str, str]], axes: str | None, unit: str) -> Table:
     """Each feature's `own` attributes, then the standard ones that repeat none of those."""
     names = list(dict.fromkeys(name for cells in own for name in cells))
+    sizes.check_table(len(own), len(names))
     standard: dict[str, list[Any]] = {}
     for name, cells in layer.columns.items():
         pairs = list(zip(own, cells, strict=True))

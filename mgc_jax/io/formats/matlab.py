@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mgc_jax.io import sizes
 from mgc_jax.io.formats.matrices import from_arrays
 from mgc_jax.io.sites import Sites
-from mgc_jax.io.source import check_size, library_errors
+from mgc_jax.io.source import library_errors
 from mgc_jax.model import limits
 
 _UNREAD = (b"MATLAB 7.3", b"# Created by Octave")
@@ -58,7 +59,7 @@ def _screen(data: bytes) -> None:
             room = limits.limit("MGC_MAX_FILE_BYTES") - unpacked
             whole = zlib.decompressobj().decompress(body, room + 1)
             unpacked += len(whole)
-            check_size(unpacked)
+            sizes.check_bytes(unpacked)
             kind, body = next(_elements(memoryview(whole), order))
         if kind == _ARRAY:
             _check_array(body, order)

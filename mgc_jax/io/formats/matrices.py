@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mgc_jax.io import sizes
 from mgc_jax.io.choosing import choose
 from mgc_jax.io.sites import Sites, graph_sites
 from mgc_jax.io.source import library_errors
@@ -28,12 +29,17 @@ def from_arrays(arrays: dict[str, Any], wanted: str | None, first: int) -> Sites
     name = choose("square matrix", square, likely, wanted)
     links = arrays[name].shape[0]
     limits.enforce("MGC_MAX_LINKS", links, "rows")
-    vectors = {
-        title: (array if isinstance(array, np.ndarray) else _checked(array).toarray()).ravel()
+    fitting = {
+        title: array
         for title, array in arrays.items()
         if array.dtype.kind in "biufU" and array.shape in ((links,), (1, links), (links, 1))
     }
-    return graph(f"the matrix {name!r}", arrays[name], vectors, first)
+    sizes.check_values(links * len(fitting), "entries of vectors")
+    vectors = {
+        title: (array if isinstance(array, np.ndarray) else _checked(array).toarray()).ravel()
+        for title, array in fitting.items()
+    }
+    return graph(f"the matrix {name!r}", arrays[name], vectors, np.arange(first, first + links))
 
 
 def _checked(matrix: Any) -> Any:
@@ -46,11 +52,22 @@ def _checked(matrix: Any) -> Any:
     return matrix
 
 
-def graph(kind: str, matrix: Any, vectors: dict[str, np.ndarray], first: int) -> Sites:
-    """The graph of a matrix, with its links numbered from `first`."""
+def _stored_entries(matrix: Any) -> int:
+    """A lower bound on a sparse matrix's nonzeros off the diagonal, found without a copy."""
+    links = matrix.shape[0]
+    if matrix.format != "dia":
+        return int(np.count_nonzero(matrix.data)) - links
+    diagonals = zip(matrix.offsets.tolist(), matrix.data, strict=True)
+    inside = (row[max(k, 0) : max(links + min(k, 0), 0)] for k, row in diagonals if k)
+    return int(sum(map(np.count_nonzero, inside)))
+
+
+def graph(kind: str, matrix: Any, vectors: dict[str, np.ndarray], ids: np.ndarray) -> Sites:
+    """The graph of a dense or sparse matrix, whose links have these `ids`."""
     from mgc_jax.model import adjacency
 
-    links, edges = adjacency.edges(_checked(matrix))
-    sites = graph_sites(kind, np.arange(first, first + links), edges, None, vectors)
+    if not isinstance(matrix, np.ndarray):
+        sizes.check_entries(_stored_entries(matrix))
+    sites = graph_sites(kind, ids, adjacency.edges(_checked(matrix))[1], None, vectors)
     sites.matrix = matrix
     return sites

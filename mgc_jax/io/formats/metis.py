@@ -30,6 +30,7 @@ def read(text: Iterable[str]) -> Sites:
     if int(header[4] or 1) > 1:
         raise ValueError(f"each vertex has {header[4]} weights, but a link has one; keep one")
 
+    most_ends = 2 * limits.limit("MGC_MAX_CONFLICTS") + 1
     neighbours, degrees, weights = array("i"), array("i"), array("q")
     for number, line in lines:
         fields = line.split()
@@ -54,6 +55,8 @@ def read(text: Iterable[str]) -> Sites:
             )
         neighbours.extend(listed)
         degrees.append(len(listed))
+        if len(neighbours) > most_ends:
+            limits.enforce("MGC_MAX_CONFLICTS", len(neighbours) / 2, "or more edges")
 
     # Editors strip the blank lines of isolated last vertices; the edge count shows a real cut.
     if (weighted and len(degrees) < links) or len(neighbours) != 2 * conflicts:

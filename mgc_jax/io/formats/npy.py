@@ -33,12 +33,14 @@ def _array(data: bytes) -> np.ndarray | None:
     """The array in a `.npy` file, or None if it is pickled."""
     npy, file = np.lib.format, io.BytesIO(data)
     old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+    shape, by_columns, dtype = read_header(file)
     if dtype.hasobject:
         return None
-    if math.prod(shape) * dtype.itemsize > len(data):
+    if math.prod(shape) * dtype.itemsize > len(data) - file.tell():
         raise EOFError("an array is cut short")
-    return np.load(io.BytesIO(data), allow_pickle=False)
+    # A view of the bytes, where np.load would hold them twice.
+    return np.ndarray(shape, dtype, data, file.tell(), order="F" if by_columns else "C")
 
 
 def _join_sparse(arrays: dict[str, Any], prefix: str) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from mgc_jax.io import features
+from mgc_jax.io import features, sizes
 from mgc_jax.io.choosing import choose
 from mgc_jax.io.columns import crs
-from mgc_jax.io.columns.layout import find_layout
+from mgc_jax.io.columns.layout import has_layout
 from mgc_jax.io.formats import geojson
 from mgc_jax.io.table import Options, Row, Table
 from mgc_jax.model import limits
@@ -26,13 +26,13 @@ def read(values: list[Any], options: Options) -> Table:
     tables = {name: _table(records, parent, options) for name, records, parent in found}
     if not tables and isinstance(whole, dict):
         tables = {_TOP: _table([whole], {}, options)}
-        tables = {name: table for name, table in tables.items() if _has_positions(table, options)}
+        tables = {name: table for name, table in tables.items() if has_layout(table, options)}
     if not tables:
         raise ValueError(
             "this JSON is not GeoJSON, and has no list of records; "
             "give a FeatureCollection of points, a list of objects, or a CSV"
         )
-    placed = [name for name, table in tables.items() if _has_positions(table, options)]
+    placed = [name for name, table in tables.items() if has_layout(table, options)]
     # What stands inside the records of one list is no rival to it.
     inner = tuple(name.removesuffix("*") for name in placed if name.endswith("*"))
     outer = [n for n in placed if not any(n.startswith(p) and n != f"{p}*" for p in inner)]
@@ -72,6 +72,7 @@ def _table(records: list[dict[str, Any]], parent: dict[str, Any], options: Optio
         return geojson.read(document, options.axes)
     flat = list(map(_flattened, records))
     header = list(dict.fromkeys(key for record in flat for key in record))
+    sizes.check_table(len(flat), len(header))
     if {"geometry.x", "geometry.y"} <= set(header) and (system := _esri_system(parent)):
         places = [[record.get(f"geometry.{axis}") for axis in "xyz"] for record in flat]
         own = [key for key in header if not key.startswith("geometry.")]
@@ -108,11 +109,3 @@ def _esri_system(parent: dict[str, Any]) -> str | None:
         return None
     code = stated.get("latestWkid") or stated.get("wkid")
     return crs.from_code(code) if code else str(stated.get("wkt") or "") or None
-
-
-def _has_positions(table: Table, options: Options) -> bool:
-    try:
-        find_layout(table, options)
-    except ValueError:
-        return False
-    return True

@@ -3,7 +3,7 @@
 import codecs
 from contextlib import suppress
 
-from mgc_jax.io import encoding, source
+from mgc_jax.io import encoding, sizes, source
 from mgc_jax.io.columns import crs
 from mgc_jax.io.formats import gdal
 from mgc_jax.io.table import Options, Table
@@ -16,9 +16,11 @@ _UNSTATED = (b"", b"\0", b"\x57")  # the last means "that of the computer", whic
 
 def read(file: source.File, options: Options) -> Table:
     """The shapefile that `file` is a part of."""
-    found = {suffix: file.beside(suffix) for suffix in PARTS}
-    parts = {suffix: data for suffix, data in found.items() if data}
-    source.check_size(sum(map(len, parts.values())))
+    parts: dict[str, bytes] = {}
+    for suffix in PARTS:
+        if data := file.beside(suffix):
+            parts[suffix] = data
+            sizes.check_bytes(sum(map(len, parts.values())))
     for suffix in (".shp", ".shx"):
         if not parts.get(suffix, b"").startswith(MAGIC):
             raise ValueError(

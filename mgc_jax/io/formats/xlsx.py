@@ -8,14 +8,12 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mgc_jax.io.columns.header import SAMPLE_ROWS, find_header
-from mgc_jax.io.columns.names import fold
 from mgc_jax.io.columns.numbers import number_or_text
-from mgc_jax.io.table import Row, Table, is_blank, padded, text_of
+from mgc_jax.io.formats import workbook
+from mgc_jax.io.table import Row, Table, padded, text_of
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767
 _FORMULA_END = re.compile(rb"</(?:\w+:)?f>")
@@ -46,18 +44,13 @@ def read(files: dict[str, bytes], sheet: str | None) -> Table:
     formulas = any(_FORMULA_END.search(files[name]) for name in files if "worksheets/" in name)
     with warnings.catch_warnings(action="ignore"):  # about styles and other parts left unread
         with closing(_open(data, values=True)) as book:
-            chosen = _choose(book.worksheets, sheet)
-            empty: set[tuple[int, int]] = set()
-            rows = list(_rows(chosen, empty))
-        if empty and formulas:
-            rows = _with_formulas(rows, data, chosen.title, empty)
-    header = find_header(rows[:SAMPLE_ROWS])
-    body = rows[header.skip :]
-    table = Table(header.names, lambda: iter(body), unit="row", headless=header.made_up)
-    if len(book.worksheets) > 1:
-        table.notes.append(f"sheet {chosen.title!r}")
-    table.notes += header.notes(rows, table.unit)
-    return table
+            empty: dict[str, set[tuple[int, int]]] = {s.title: set() for s in book.worksheets}
+            sheets = [_sheet(one, empty[one.title]) for one in book.worksheets]
+            chosen = workbook.choose(sheets, sheet)
+            rows = list(chosen.filled_rows())
+        if empty[chosen.title] and formulas:
+            rows = _with_formulas(rows, data, chosen.title, empty[chosen.title])
+    return workbook.table(rows, chosen.title if len(sheets) > 1 else None)
 
 
 def _open(data: bytes, values: bool) -> Any:
@@ -94,7 +87,7 @@ def _with_formulas(
     """A formula that a program wrote and no spreadsheet has calculated is kept as its text."""
     merged = dict(rows)
     with closing(_open(data, values=False)) as book:
-        for number, typed in _rows(book[title], set()):
+        for number, typed in _sheet(book[title], set()).filled_rows():
             values = padded(merged.get(number, []), len(typed))
             merged[number] = [
                 getattr(text, "text", text) if (number, i) in empty else value
@@ -103,28 +96,13 @@ def _with_formulas(
     return sorted(merged.items())
 
 
-def _choose(sheets: list[Any], name: str | None) -> Any:
-    if name is not None:
-        fitting = [sheet for sheet in sheets if fold(sheet.title) == fold(name)]
-    else:
-        shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        samples = [(sheet, list(islice(_rows(sheet, set()), SAMPLE_ROWS))) for sheet in shown]
-        samples = [(sheet, rows) for sheet, rows in samples if rows]
-        fitting = (
-            [sheet for sheet, rows in samples if find_header(rows).sure]
-            or [sheet for sheet, rows in samples if any(len(cells) > 1 for _, cells in rows)]
-            or [sheet for sheet, _ in samples]
-            or sheets[:1]
-        )
-    if len(fitting) != 1:
-        cause = "several sheets may hold the sites" if fitting else f"no sheet is named {name!r}"
-        titles = ", ".join(repr(sheet.title) for sheet in fitting or sheets)
-        raise ValueError(f"{cause}; give --sheet with one of {titles}")
-    return fitting[0]
+def _sheet(sheet: Any, empty: set[tuple[int, int]]) -> workbook.Sheet:
+    return workbook.Sheet(sheet.title, sheet.sheet_state == "visible", lambda: _rows(sheet, empty))
 
 
 def _rows(sheet: Any, empty: set[tuple[int, int]]) -> Iterator[Row]:
-    """The rows that are not blank. `empty` gains each cell that is stored with no value."""
+    """Every row of a sheet. `empty` gains each cell that is stored with no value."""
+    from openpyxl.cell.read_only import EMPTY_CELL
 
     def value(cell: Any) -> Any:
         typed = cell.value
@@ -132,18 +110,12 @@ def _rows(sheet: Any, empty: set[tuple[int, int]]) -> Iterator[Row]:
             empty.add((cell.row, cell.column - 1))
         if isinstance(typed, str):
             return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), typed)
-        if type(typed) is int and typed >= 0 and re.fullmatch("00+", cell.number_format):
-            return str(typed).zfill(len(cell.number_format))  # 7 shown as 007
-        return typed
+        return workbook.with_zeros(typed, cell.number_format) if type(typed) is int else typed
 
     sheet.reset_dimensions()  # some programs state a size that cuts rows off
     try:
         for number, row in enumerate(sheet.iter_rows(), 1):
-            cells = [value(cell) for cell in row]
-            while cells and cells[-1] is None:
-                cells.pop()
-            if not is_blank(cells):
-                yield number, cells
+            yield number, [None if cell is EMPTY_CELL else value(cell) for cell in row]
     except MemoryError:
         raise
     except Exception:  # as above

@@ -100,5 +100,5 @@ def test_a_placemark_moved_in_a_planar_plan_is_where_it_was_moved_to(read, tmp_p
 
 def test_placemarks_are_limited(read, monkeypatch):
     monkeypatch.setenv("MGC_MAX_LINKS", "1")
-    with pytest.raises(ValueError, match="2 placemarks pass the limit"):
+    with pytest.raises(ValueError, match="2 or more placemarks pass the limit"):
         read(kml(mark(), mark()), "a.kml")

@@ -27,7 +27,7 @@ _MOST_CONFLICTS = 5_000
 _MOST_PIES = 2_000  # beyond so many links, a marker is too small to show its slices
 _MOST_VECTORS = 5_000  # beyond so many, an SVG or PDF holds the markers as one image
 _MOST_ON_CIRCLE = 100
-_INTERFERENCE = "#d7191c"
+_INTERFERENCE, _BROKEN = "#d7191c", "#000000"
 _MOST_REMAINING = 20_000  # pairs drawn, the worst first
 
 
@@ -47,12 +47,14 @@ def plot_plan(
     ax: Axes | None = None,
     channels: Sequence[str] | None = None,
     remaining: Remaining | None = None,
+    broken: Int[np.ndarray, "broken 2"] | None = None,
 ) -> Figure:
     """Draw on `ax` or on a new figure, save to `path` if given, and return the figure.
 
     Where a few links lie far from the rest, a new figure shows those in an overview at the side.
     `channels` name the bands. Interference that is `remaining` takes the place of the conflicts.
-    The figure is not registered with pyplot, and no global setting changes.
+    `broken` has the pairs that break a rule. The figure is not registered with pyplot, and no
+    global setting changes.
     """
     links, bands = held.shape
     points = _points(network)
@@ -78,6 +80,8 @@ def plot_plan(
         ends = points[network.edges[shown[network.edges].all(axis=1)]]
         ax.add_collection(LineCollection(list(ends), colors=_CONFLICT, linewidths=0.6, zorder=1))
         keys.append(_key("conflict", _CONFLICT))
+    if broken is not None and len(broken):
+        keys.append(_draw_broken(ax, points, shown, broken, _marker_area(links)))
     if keys:
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
         ax.legend(handles=keys, ncols=min(len(keys), 4), frameon=False, borderaxespad=3.6, **below)
@@ -136,6 +140,18 @@ def _draw_remaining(
     ends = list(points[remaining.pairs[drawn]])
     ax.add_collection(LineCollection(ends, linewidths=widths, zorder=2, **style))
     return [_key(f"interference ({len(share):,} pair{'s' * (len(share) > 1)})", _INTERFERENCE)]
+
+
+def _draw_broken(
+    ax: Axes, points: np.ndarray, shown: np.ndarray, broken: np.ndarray, size: float
+) -> Line2D:
+    """A dashed line for each pair, and a ring round its links, which may stand on one spot."""
+    links = np.unique(broken)
+    x, y = points[links[shown[links]]].T
+    ax.scatter(x, y, s=3 * max(size, 20), facecolors="none", edgecolors=_BROKEN, zorder=5)
+    ends = list(points[broken[shown[broken].all(axis=1)][:_MOST_REMAINING]])
+    ax.add_collection(LineCollection(ends, colors=_BROKEN, linestyles="dashed", zorder=5))
+    return _key(f"broken rule ({len(broken):,})", _BROKEN, linestyle="dashed")
 
 
 def _plain(text: str) -> str:

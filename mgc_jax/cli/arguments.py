@@ -48,12 +48,17 @@ _POSITIVE = _number(float, "a number above 0, with no unit", lambda value: value
 _SHARE = _number(float, "a share from 0 to 1, such as 0.01", lambda value: 0 <= value <= 1)
 
 
-def _count_or_column(text: str) -> int | str:
-    try:
-        float(text)
-    except ValueError:
-        return text
-    return _WHOLE(text)
+def _or_column(number: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A flag that takes a number for all links, or the name of a column."""
+
+    def convert(text: str) -> Any:
+        try:
+            float(text)
+        except ValueError:
+            return text
+        return number(text)
+
+    return convert
 
 
 def _changes(text: str) -> int | str:
@@ -75,7 +80,8 @@ def build() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mgc",
         description="Give bands to radio links, with no conflict or the least interference.",
-        epilog="Exit status: 0 done; 1 a conflict or an unmet minimum; 2 bad input or usage.",
+        epilog="Exit status: 0 done; 1 a conflict, a broken rule or an unmet minimum; "
+        "2 bad input or usage.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -88,14 +94,20 @@ def build() -> argparse.ArgumentParser:
         "--plot", type=Path, metavar="FILE", help="the picture (default: mgc-demo.png)"
     )
 
-    assign = command("assign", "give every link one channel, with the least interference")
+    command("compile", "compile the solver now, so that no later run has to")
+
+    assign = command("assign", "give every link its channels, with the least interference")
     assign.add_argument(
-        "file", type=Path, metavar="FILE", help="a site list, a table of pairs, a graph or a matrix"
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a site list, a table of pairs, a graph, a matrix or a COST 259 scenario",
     )
     _add_conflicts(assign)("--pairs", metavar="A,B", help="or: the two columns of a table of pairs")
     _add_costs(assign)
     _add_channels(assign)
-    _add_output(assign)
+    _add_rules(assign)
+    _add_output(assign, ".csv, .xlsx, .geojson, .kml, .gpkg, or for a scenario .ass")
     _add_stopping(assign.add_argument_group("when to stop").add_argument)
     _add_reading(assign)("--strict", action="store_true", help="stop at an unusable row")
 
@@ -105,17 +117,20 @@ def build() -> argparse.ArgumentParser:
     )
     _add_conflicts(allocate)
     _add_problem(allocate)
-    _add_output(allocate)
+    _add_output(allocate, ".csv, .xlsx, .geojson, .kml or .gpkg")
     _add_solving(allocate)
     _add_reading(allocate)("--strict", action="store_true", help="stop at an unusable row")
 
-    verify = command("verify", "recheck a plan file: its conflicts, or its channels' cost")
+    verify = command("verify", "recheck a plan file: its conflicts, or its rules and cost")
     verify.add_argument("file", type=Path, metavar="PLAN", help="a file that --out wrote")
     _add_conflicts(verify)("--graph", type=Path, metavar="FILE", help="or: the plan's graph")
     _add_costs(verify)
+    _add_channels(verify)
+    _add_rules(verify)
     add = verify.add_argument_group("for a plan of channels").add_argument
     add("--pairs", metavar="A,B", help="the two columns, if --graph is a table of pairs")
     add("--max-cost", type=_LENGTH, metavar="C", help="exit with 1 if the plan costs more")
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
     _add_reading(verify)
     return parser
 
@@ -148,35 +163,63 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
     add("--weight", metavar="COLUMN", help="each link's weight (default: 1)")
     add("--utility", metavar="COLUMNS", help="one column a band, with commas between (default: 1)")
     for flag, text in (("--min-bands", "fewest"), ("--max-bands", "most")):
-        add(flag, type=_count_or_column, metavar="K|COLUMN", help=f"the {text} bands for a link")
+        add(flag, type=_or_column(_WHOLE), metavar="K|COLUMN", help=f"the {text} bands for a link")
     add("--keep", type=Path, metavar="PLAN", help="leave the links of this plan their bands")
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse.ArgumentParser, formats: str) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--out", type=Path, metavar="FILE", help="the plan: .csv, .xlsx, .geojson, .kml or .gpkg")
+    add("--out", type=Path, metavar="FILE", help=f"the plan: {formats}")
     add("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg or .pdf")
     add("--json", action="store_true", help="print one JSON object in place of the summary")
 
 
 def _add_costs(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what a shared channel costs (default: 1 a pair)").add_argument
+    group = parser.add_argument_group("what a shared channel costs (default: 1 a pair)")
+    add = group.add_argument
     add("--cost", metavar="COLUMN", help="the column of the cost in a table of pairs")
-    add("--db", action="store_true", help="the costs of the table or matrix are in dB or dBm")
+    unit = group.add_mutually_exclusive_group().add_argument
+    unit("--db", action="store_true", help="the costs of the table or matrix are in dB or dBm")
+    unit("--loss", action="store_true", help="or: they are losses in dB")
+    add(
+        "--repeats",
+        choices=("sum", "mean", "max"),
+        help="of the costs of a pair that a table lists again (default: sum)",
+    )
     add("--falloff", action="store_true", help="1 on one spot, falling to 0 at the distance")
-    add("--width", type=_POSITIVE, metavar="W", help="channels overlap by 1 - their difference / W")
+    add("--azimuth", metavar="COLUMN", help="sectors cost more where they cover the same ground")
+    add(
+        "--width",
+        type=_or_column(_POSITIVE),
+        metavar="W|COLUMN",
+        help="channels overlap by the stretch that they share, over the narrower one's width",
+    )
+    add("--foreign", metavar="COLUMN", help="in a scan: the channel of the link that was heard")
+    add("--foreign-width", metavar="COLUMN", help="and that link's width")
 
 
 def _add_channels(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("what to plan")
-    add = group.add_mutually_exclusive_group(required=True).add_argument
+    group = parser.add_argument_group("which channels")
+    add = group.add_mutually_exclusive_group().add_argument
     add("--bands", type=_COUNT, metavar="C", help="the channels 1 to C")
     add("--channels", metavar="LIST", help="or: their names, such as 1,6,11 or 1-13")
     add("--fewest", action="store_true", help="or: the fewest that leave no interference")
-    add = group.add_argument
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--wifi", choices=("2.4", "5", "6"), help="802.11 channels of this band; --width is in MHz")
+    add("--pci", choices=("lte", "nr"), help="or: cell ids, with no collision or confusion")
+
+
+def _add_rules(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("hard rules").add_argument
+    count_or_column: dict[str, Any] = {"type": _or_column(_COUNT), "metavar": "K|COLUMN"}
+    add("--separation", **count_or_column, help="the channels of a pair are at least K apart")
+    add("--demand", **count_or_column, help="how many channels a link holds (default: 1)")
+    add("--own-separation", type=_COUNT, metavar="K", help="and how far apart they are")
+    add("--neighbours", type=Path, metavar="FILE", help="for --pci (default: the pairs)")
     add("--forbid", metavar="COLUMN", help="the channels that each link may not use")
     add("--pin", metavar="COLUMN", help="the channel that a link must have, or a blank")
     add("--keep", type=Path, metavar="PLAN", help="leave the links of this plan their channels")
+    add("--keep-column", metavar="COLUMN", help="where a plan has them (default: channel)")
     add("--max-changes", type=_changes, metavar="K|all", help="but let K of them change")
 
 

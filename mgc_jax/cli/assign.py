@@ -1,98 +1,111 @@
-"""`mgc assign`: read a file, give every link a channel, and write the plan."""
+"""`mgc assign`: read a file, give every link its channels, audit the plan, and write it."""
 
 import argparse
 import json
 import sys
 import time
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+import warnings
 
 import numpy as np
-from scipy import sparse
 
-from mgc_jax.channels.inputs import checked_matrix
-from mgc_jax.cli.assign_request import Request, overlap, read_request
-from mgc_jax.cli.console import DONE, interruptible, row, warn
+from mgc_jax.cli.console import DONE, FELL_SHORT, interruptible, row, warn
+from mgc_jax.cli.planning import flags, ground, report
+from mgc_jax.cli.planning.audit import audit
+from mgc_jax.cli.planning.outcome import Outcome
+from mgc_jax.cli.planning.rules import Rules, read_rules
+from mgc_jax.cli.planning.source import read_source
+from mgc_jax.cli.planning.translation import translated
 from mgc_jax.cli.solving import check_outputs, run_until
 from mgc_jax.io import plans
-from mgc_jax.io.channels import Channel
+from mgc_jax.io.reading import about
+from mgc_jax.io.space import Space, crowding
+from mgc_jax.model.geometry import earth_centred
+from mgc_jax.network import Network
 
-if TYPE_CHECKING:
-    from mgc_jax.channel_plan import ChannelPlan
-
-_WORST = 10  # pairs in the JSON
-_NO_BOUND = (
-    "the time limit came before any bound, so this plan may be rough. After installing, the search "
-    "must be compiled once: give one run 30 s, or no limit"
-)
+_NO_BOUND = "the time limit came before any bound, so this plan may be rough; allow more time"
 
 
 def run(args: argparse.Namespace) -> int:
     """Everything that can be checked is checked before the solve."""
-    check_outputs(args)
-    request = read_request(args)
+    flags.check(args)
+    check_outputs(args, (*plans.SUFFIXES, plans.ASSIGNMENT))
+    rules = _read(args)
     if args.out is not None:
-        plans.check_plan(args.out, request.links, len(request.channels or [1]) + 1)
-
-    options = {
-        name: value for name in ("gap", "seed") if (value := getattr(args, name)) is not None
-    }
-    options |= request.options | {"ids": request.network.ids}
-    deadline = None if args.time_limit is None else args.started + args.time_limit
-    plan = run_until(deadline, "assign", request.interference, **options)
-    if plan.stopped == "time_limit" and plan.cost and not plan.lower_bound:
-        warn([_NO_BOUND])
-    channels = request.channels or list(range(1, plan.bands + 1))
-    plan = replace(plan, channels=tuple(map(str, channels)), network=request.network)
-    if plan.start_cost is not None:
-        plan = replace(plan, start_cost=_deployed_cost(request, args.width))
+        bands = 0 if rules.pci else len(rules.channels or [1])
+        plans.check_plan(args.out, rules.source.own, bands + 1)
+    outcome = _solved(rules, args)
     if args.out is not None:
-        held = plan.band[:, None] == np.arange(plan.bands)
         with interruptible():  # a Ctrl-C that comes just too late must not cost the plan
-            plans.write_plan(args.out, request.links, held, request.columns, channels)
+            _write(outcome, args)
     if args.plot is not None:
-        plan.plot(args.plot)
+        from mgc_jax.cli.planning.picture import draw
 
-    plan = replace(plan, seconds=time.monotonic() - args.started)
+        caption = f"cost {outcome.found.cost:,.6g}, gap {outcome.gap:.2%}"
+        draw(args.plot, rules, outcome.found, outcome.channels, caption, args.azimuth)
+
+    seconds = time.monotonic() - args.started
     if args.json:
-        print(*request.report, sep="\n", file=sys.stderr)
-        print(json.dumps(_facts(plan, request, channels), default=str))
+        print(*_input_rows(rules), *outcome.broken(), sep="\n", file=sys.stderr)
+        print(json.dumps(outcome.facts() | {"seconds": round(seconds, 3)}, default=str))
     else:
-        written = [row("wrote", str(path)) for path in (args.out, args.plot) if path is not None]
-        print(*request.report, plan.summary(), *written, sep="\n")
-    return DONE
+        last = [row("time", f"{seconds:.2f} s")]
+        last += [row("wrote", str(path)) for path in (args.out, args.plot) if path is not None]
+        print(*_input_rows(rules), *outcome.summary(), *last, sep="\n")
+    return FELL_SHORT if outcome.found.breaches else DONE
 
 
-def _deployed_cost(request: Request, width: float | None) -> float:
-    """The cost of the kept plan, which may use channels that are not being planned."""
-    names = [name for name in dict.fromkeys(request.deployed) if name is not None]
-    place: dict[Channel | None, int] = {name: at for at, name in enumerate(names)} | {None: -1}
-    band = np.array([place[name] for name in request.deployed])
-    numbered = not any(isinstance(name, str) for name in names)
-    shared = np.pad(overlap(names, width if numbered else None), (0, 1))  # new links share nothing
-    entries = sparse.coo_array(checked_matrix(request.interference))
-    return float(entries.data @ shared[band[entries.row], band[entries.col]])
+def _read(args: argparse.Namespace) -> Rules:
+    source = read_source(args.file, args)
+    if args.strict:
+        with about(args.file):
+            source.rows.refuse_skipped()
+    source = ground.with_pairs(source, args, ground.Geometry(_conflicts, earth_centred))
+    rules = read_rules(source, args)
+    warn(source.rows.table.warnings + source.rows.skip_report())
+    return rules
 
 
-def _facts(plan: "ChannelPlan", request: Request, channels: list[Channel]) -> dict[str, Any]:
-    ids = plan.network.ids
-    worst = zip(ids[plan.pairs[:_WORST]].tolist(), plan.pair_costs.tolist(), strict=False)
-    return {
-        "links": len(plan.band),
-        "pairs": len(plan.network.edges),
-        "bands": plan.bands,
-        "channels": channels,
-        "cost": plan.cost,
-        "lower_bound": plan.lower_bound,
-        "gap": plan.gap,
-        "optimal": plan.optimal,
-        "stopped": "interrupted" if plan.stopped == "callback" else plan.stopped,
-        "changes": plan.changes,
-        "cost_before": plan.start_cost,
-        "pairs_left": len(plan.pairs),
-        "worst_pairs": [[*pair, cost] for pair, cost in worst],
-        "least_bands": plan.least_bands,
-        "clique": None if plan.clique is None else ids[plan.clique].tolist(),
-        "skipped_rows": request.skipped,
-        "seconds": round(plan.seconds, 3),
-    }
+def _conflicts(space: Space) -> np.ndarray:
+    return Network._from_points(weights=None, ids=None, **vars(space)).edges.astype(np.int64)
+
+
+def _solved(rules: Rules, args: argparse.Namespace) -> Outcome:
+    call = translated(rules)
+    options = {name: getattr(args, name) for name in flags.given(args, ["gap", "seed"])}
+    deadline = None if args.time_limit is None else args.started + args.time_limit
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the plan breaks")  # the audit knows the rules' names
+        plan = run_until(deadline, call.solver, call.subject, **(options | call.arguments))
+    outcome = Outcome(rules, audit(rules, call.channels(plan)), plan, call.surplus)
+    if outcome.found.breaches:
+        warn([f"the plan breaks rules: {report.broken_rules(outcome.found)}"])
+    elif plan.stopped == "time_limit" and outcome.found.cost and not plan.lower_bound:
+        # Under hard rules, 0 is often the best bound that any time would give.
+        warn([_NO_BOUND] * (rules.links.scenario is None and not len(rules.separated)))
+    return outcome
+
+
+def _write(outcome: Outcome, args: argparse.Namespace) -> None:
+    """Cell ids get no columns of bands, of which they would need hundreds."""
+    source, held = outcome.rules.source, outcome.found.plan.held[: outcome.rules.own]
+    place = {} if args.pci else {channel: at for at, channel in enumerate(outcome.channels)}
+    assignment = np.zeros((len(held), len(place)), bool)
+    for link, channels in enumerate(held if place else ()):
+        assignment[link, [place[channel] for channel in channels]] = True
+    plans.write_plan(args.out, source.own, assignment, source.used, held)
+
+
+def _input_rows(rules: Rules) -> list[str]:
+    """What was read."""
+    rows = rules.source.rows
+    told = [row("read", "; ".join(rows.table.notes))]
+    if rows.skipped:
+        told.append(row("skipped", f"{len(rows.skipped):,} of {len(rows.lines):,} rows"))
+    if rules.pci is None and (remark := crowding(rows)):
+        told.append(row("spots", remark))
+    if rules.deployed is not None:
+        kept, most = sum(map(bool, rules.deployed)), rules.max_changes
+        may = "any" if most is None else f"{most:,}" if most else "none"
+        text = f"{kept:,} links, of which {may} may change (--max-changes); "
+        told.append(row("kept", f"{text}{rules.own - kept:,} are new"))
+    return told

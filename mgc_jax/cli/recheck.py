@@ -5,10 +5,12 @@ either cannot hide itself. PROJ places the sites on the ellipsoid.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from mgc_jax.io.space import Space
 from mgc_jax.model import limits
 
 _BATCH = 512
@@ -35,6 +37,13 @@ def check_graph(
     return Clashes(np.unique(np.sort(edges[shared], axis=1), axis=0))
 
 
+def check_space(space: Space, held: Bool[np.ndarray, "links bands"]) -> Clashes:
+    """`check_sites` for what was read of a site list."""
+    radii = np.full(len(held), space.distance) / 2 if space.radii is None else space.radii
+    place: dict[str, Any] = {"heights": space.heights, "groups": space.groups}
+    return check_sites(space.points, radii, held, geographic=space.geographic, **place)
+
+
 def check_sites(
     positions: Float[np.ndarray, "links 2"],
     radii: Float[np.ndarray, " links"],
@@ -51,7 +60,7 @@ def check_sites(
     count = len(positions)
     points = np.column_stack([positions, np.zeros(count) if heights is None else heights])
     if geographic:
-        points = _in_space(points)
+        points = earth_centred(positions, points[:, 2])
     if groups is not None:  # on a fourth axis, further apart than any two discs reach
         points = np.column_stack([points, groups * (3 * radii.max(initial=0) + 1)])
     codes = np.zeros(0, np.int64)
@@ -64,9 +73,11 @@ def check_sites(
     return Clashes(np.column_stack([first, second]), _length(points[first] - points[second]))
 
 
-def _in_space(points: np.ndarray) -> np.ndarray:
+def earth_centred(lonlat: np.ndarray, heights: np.ndarray) -> Float[np.ndarray, "links 3"]:
+    """x, y and z in metres from the centre of the Earth."""
     from pyproj import Transformer
 
+    points = np.column_stack([lonlat, heights])
     to_space = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
     # PROJ would take a lone point for three scalars, so two more are added and then dropped.
     return np.column_stack(to_space.transform(*np.vstack([points, np.zeros((2, 3))]).T))[:-2]

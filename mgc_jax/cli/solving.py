@@ -3,9 +3,10 @@
 import argparse
 import sys
 import time
+from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Any
 
-import mgc_jax
 from mgc_jax.cli.compiling import Compilation
 from mgc_jax.cli.console import interruptible, warn
 from mgc_jax.io import plans
@@ -15,23 +16,27 @@ PICTURES = (".png", ".svg", ".pdf")
 _LEAST_SECONDS = 1e-3
 
 
-def check_outputs(args: argparse.Namespace) -> None:
+def check_outputs(args: argparse.Namespace, formats: Sequence[str] = plans.SUFFIXES) -> None:
     """Refuse an --out or --plot that could not be written, or that would replace an input."""
-    inputs = [path for path in (args.file, args.keep) if path is not None]
-    for path, suffixes in ((args.out, plans.SUFFIXES), (args.plot, PICTURES)):
+    named = args.file, args.keep, getattr(args, "neighbours", None)
+    inputs = [path for path in named if path is not None]
+    for path, suffixes in ((args.out, formats), (args.plot, PICTURES)):
         if path is not None:
             check_output(path, suffixes, inputs)
 
 
 def run_until(deadline: float | None, solver: str, *arguments: Any, **options: Any) -> Any:
-    """Run the library's `solver` until done, the monotonic clock's `deadline`, or Ctrl-C."""
+    """Run the library's `solver` until done, the monotonic clock's `deadline`, or Ctrl-C.
+
+    The solver is a public name, or `module:function`.
+    """
     if deadline is not None:
         deadline += Compilation.current.finish()
     with interruptible() as presses:
         # A KeyboardInterrupt raised while JAX loads can be swallowed, so it is raised afterwards.
         from mgc_jax.runtime.disk_cache import use_disk_cache
 
-        solve = getattr(mgc_jax, solver)
+        solve = resolve_name(solver if ":" in solver else f"mgc_jax:{solver}")
         if "jax" in sys.modules:
             use_disk_cache()
         if presses:

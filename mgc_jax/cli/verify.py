@@ -1,14 +1,16 @@
 """`mgc verify`: recheck a plan file and list the pairs in conflict."""
 
 import argparse
+import json
 from dataclasses import replace
 
 import numpy as np
 
-from mgc_jax.cli import assign_verify
 from mgc_jax.cli.arguments import reading_options
 from mgc_jax.cli.console import DONE, FELL_SHORT, row, warn
-from mgc_jax.cli.recheck import Clashes, check_graph, check_sites
+from mgc_jax.cli.planning import flags
+from mgc_jax.cli.planning import verify as channels
+from mgc_jax.cli.recheck import Clashes, check_graph, check_space
 from mgc_jax.io.channels import plan_column
 from mgc_jax.io.deployed import read_match, read_plan
 from mgc_jax.io.reading import about, read_sites, read_table
@@ -21,21 +23,25 @@ _LISTED = 1_000
 
 def run(args: argparse.Namespace) -> int:
     """Rows whose band cells are all empty are no part of the plan."""
-    if args.distance is None and args.radius is None and args.graph is None:
+    if not flags.given(args, ["distance", "radius", "graph", "neighbours"]):
         raise ValueError(
             "say what a conflict is: give --distance D, --radius COLUMN or --graph FILE"
         )
-    options = reading_options(args)
-    if args.graph is None:
-        sites, held = read_plan(args.file, options, by_channel=True)
-        if assign_verify.asked(args) or plan_column(sites.table) is not None:
-            return assign_verify.by_position(args, sites, held)
-        clashes = _by_position(args, sites, held)
-    elif assign_verify.asked(args) or plan_column(read_table(args.file, Options())) is not None:
-        return assign_verify.by_graph(args)
-    else:
-        sites, held, clashes = _by_graph(args)
+    options = reading_options(args) if args.graph is None else Options()
+    if flags.given(args) or plan_column(read_table(args.file, options)) is not None:
+        return channels.run(args)
+    sites, held, clashes = _by_position(args) if args.graph is None else _by_graph(args)
     warn(sites.table.warnings + ["no row has bands, so nothing is checked"] * (not len(sites)))
+    if args.json:
+        facts = {"links": len(sites), "bands": held.shape[1], "broken": len(clashes)}
+        pairs = [[*pair, "conflict"] for pair in sites.ids[clashes.pairs].tolist()]
+        print(json.dumps(facts | {"broken_pairs": pairs, "valid": not clashes}, default=str))
+    else:
+        _print_summary(sites, held, clashes)
+    return FELL_SHORT if clashes else DONE
+
+
+def _print_summary(sites: Sites, held: np.ndarray, clashes: Clashes) -> None:
     print(row("read", "; ".join(sites.table.notes)))
     print(row("links", f"{len(sites):,}"))
     if left_out := len(sites.lines) - len(sites):
@@ -52,25 +58,16 @@ def run(args: argparse.Namespace) -> int:
         print(row("conflict", text))
     if not clashes:
         print("The plan is valid: no conflicts.")
-        return DONE
+        return
     listed = f"; the first {_LISTED:,} are listed" * (len(clashes) > _LISTED)
     pairs = f"{len(clashes):,} pair{'s' * (len(clashes) > 1)}"
     print(f"The plan is not valid: {pairs} in conflict{listed}.")
-    return FELL_SHORT
 
 
-def _by_position(args: argparse.Namespace, sites: Sites, held: np.ndarray) -> Clashes:
+def _by_position(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
+    sites, held = read_plan(args.file, reading_options(args))
     with about(args.file), explaining_limits(sites):
-        space = sites.space(args.distance, args.radius)
-        radii = np.full(len(sites), space.distance) / 2 if space.radii is None else space.radii
-        return check_sites(
-            space.points,
-            radii,
-            held,
-            geographic=space.geographic,
-            heights=space.heights,
-            groups=space.groups,
-        )
+        return sites, held, check_space(sites.space(args.distance, args.radius), held)
 
 
 def _by_graph(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:

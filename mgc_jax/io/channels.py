@@ -2,14 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-import numpy as np
-
-from mgc_jax.io.columns.names import band_number, fold
+from mgc_jax.io.columns.names import band_number, fold, words
 from mgc_jax.io.columns.numbers import read_number, tidy
-from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Table, quote, text_of
 from mgc_jax.model import limits
 
@@ -18,6 +15,13 @@ COLUMN = "channel"
 Channel = int | float | str
 """A channel's number, or its name if it has no number."""
 
+Held = tuple[Channel, ...]
+"""The channels of one link, with any control channel first."""
+
+_NO_VALUE = re.compile(
+    r"#(?:n/[ad]|nv|[a-z/0]+[!?])|n/?a|nan|null|none|nil|tbd|auto|-+|\?+|", re.IGNORECASE
+)
+_PCI_NAMES = {"pci", "ltepci", "nrpci", "physicalcellid", "physcellid", "phycellid"}
 _BETWEEN = re.compile(r"[,;|/\s\[\]\"、]+")
 _RANGE = re.compile(r"(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)")
 
@@ -30,8 +34,24 @@ def channel(cell: Any) -> Channel | None:
     return int(number) if number.is_integer() else number
 
 
-def listed(text: str) -> list[Channel]:
-    """The channels of a flag such as `1,6,11` or `1-13`."""
+def has_no_value(cell: Any) -> bool:
+    """Whether a cell is blank, or holds what spreadsheets and people put for that, such as #N/A."""
+    return _NO_VALUE.fullmatch(tidy(text_of(cell))) is not None
+
+
+def channels_in(cell: Any, known: Collection[Channel] = ()) -> Held:
+    """The channels in a cell such as `23;16`. A `known` channel is one, however it is spelled."""
+    found = map(channel, cell if isinstance(cell, list) else text_of(cell).split(";"))
+    return tuple(c for c in found if c is not None and (c in known or not has_no_value(c)))
+
+
+def cell_of(held: Held) -> Channel | None:
+    """The opposite of `channels_in`. One number stays a number."""
+    return ";".join(map(str, held)) if len(held) > 1 else next(iter(held), None)
+
+
+def listed(text: str, among: Collection[int] | None = None) -> list[Channel]:
+    """The channels of a flag such as `1,6,11` or `1-13`. A range has just those `among` these."""
     channels: list[Channel] = []
     for word in _words(text):
         if (ends := _RANGE.fullmatch(word)) is None:
@@ -41,7 +61,10 @@ def listed(text: str) -> list[Channel]:
         else:
             low, high = int(ends[1]), int(ends[2])
             limits.enforce("MGC_MAX_BANDS", len(channels) + high - low + 1, "channels")
-            channels += range(low, high + 1)
+            inside = [c for c in range(low, high + 1) if among is None or c in among]
+            if not inside:
+                raise ValueError(f"--channels has {word!r}, in which this band has no channel")
+            channels += inside
     if not channels or len(set(channels)) < len(channels):
         raise ValueError(f"--channels is {text!r}; name each channel once, as in 1,6,11")
     return channels
@@ -83,36 +106,23 @@ def plan_column(table: Table) -> int | None:
     return next((at for at in reversed(named) if at > max(bands, default=-1)), None)
 
 
-def of_plan(plan: Sites, held: np.ndarray) -> list[Channel | None]:
-    """The channel of each of a plan's links: from its `channel` column, or else its band's number.
+def deployed_column(table: Table, name: str | None, cell_ids: bool) -> int | None:
+    """The column of this `name`, or else the plan's own. For `cell_ids`, PCI will do too.
 
-    A link with no band has None.
+    A plan that was made from a list with a PCI column has both, and its own comes last.
     """
-    for link in np.flatnonzero(held.sum(axis=1) > 1)[:1]:
-        raise ValueError(f"{plan.label(link)} holds several bands; leave it one channel")
-    band = np.where(held.any(axis=1), held.argmax(axis=1) + 1, 0).tolist()
-    if (column := plan_column(plan.table)) is None:
-        return [number or None for number in band]
-    channels = list(map(channel, plan.cells([column])[0]))
-    if any(map(band_number, plan.table.header)):
-        _check_agreement(plan, band, channels)
-    return channels
+    if name is not None:
+        return table.find(name)
+    own = plan_column(table)
+    found = [at for at, title in enumerate(table.header) if cell_ids and _names_pci(title)]
+    if own is not None and own > max(found, default=-1):
+        return own
+    exact = [at for at in found if fold(table.header[at]) == "pci"]
+    if len(found := exact or found) > 1:
+        titles = " and ".join(quote(table.header[at]) for at in found)
+        raise ValueError(f"{titles} may each hold the cell ids; name one with --keep-column")
+    return found[0] if found else None
 
 
-def _check_agreement(plan: Sites, band: list[int], channels: list[Channel | None]) -> None:
-    """An edit to the bands or to the channel alone would leave it open which was meant."""
-    first_on_band: dict[int, int] = {}
-    first_on_channel: dict[Channel, int] = {}
-
-    def told(link: int) -> str:
-        bands = f"band_{band[link]}" if band[link] else "no band"
-        return f"{plan.label(link)} has channel {quote(channels[link])} and {bands}"
-
-    for link, own in enumerate(channels):
-        if own is None:
-            continue
-        others = first_on_band.setdefault(band[link], link), first_on_channel.setdefault(own, link)
-        for other in others:
-            if not band[link] or (band[other], channels[other]) != (band[link], own):
-                but = f", but {told(other)}" * (other != link)
-                raise ValueError(f"{told(link)}{but}; make them agree, or delete the band columns")
+def _names_pci(title: str) -> bool:
+    return "".join(words(title)) in _PCI_NAMES

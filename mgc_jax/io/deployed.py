@@ -5,16 +5,17 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mgc_jax.io.channels import Held, deployed_column
 from mgc_jax.io.columns import names
 from mgc_jax.io.columns.positions import locate
-from mgc_jax.io.plans import read_bands, read_channel_rows
+from mgc_jax.io.pairs import name_key
+from mgc_jax.io.plans import read_bands, read_channels
 from mgc_jax.io.reading import about, read_table
 from mgc_jax.io.sites import Sites
-from mgc_jax.io.table import Options, Table, text_of
+from mgc_jax.io.table import Options, Table
 
 _NAMED = 10
 _SAME_SPOT = {True: 1e-6, False: 1e-3}  # degrees (11 cm), and planar units
@@ -49,72 +50,124 @@ class Match:
         return {link: np.flatnonzero(held).tolist() for link, held in pairs if link >= 0}
 
 
-def read_plan(path: Path, options: Options, by_channel: bool = False) -> tuple[Sites, np.ndarray]:
-    """The rows of a plan that have bands, and those bands, `[links, bands]`.
-
-    With `by_channel`, a column of channels will do in place of the bands.
-    """
+def read_plan(path: Path, options: Options) -> tuple[Sites, np.ndarray]:
+    """The rows of a plan that have bands, and those bands, `[links, bands]`."""
     table = read_table(path, options)
     with about(path):
-        return _planned(table, options, True, by_channel)
-
-
-def _planned(
-    table: Table, options: Options, placed: bool, by_channel: bool
-) -> tuple[Sites, np.ndarray]:
-    """Unless `placed`, the plan is a graph's, and its rows are known by id alone."""
-    held, planned = (read_channel_rows if by_channel else read_bands)(table)
-    sites = locate(table, options) if placed else _by_id(table, options)
-    for line in sites.lines[held.any(axis=1)].tolist():
-        if line in sites.skipped:
-            raise ValueError(
-                f"{table.unit} {line} holds a band, but {sites.skipped[line]}; "
-                "mend the row, or clear its bands"
-            )
-    keep = planned[sites.rows]
-    positions = None if sites.positions is None else sites.positions[keep]
-    sites = replace(sites, rows=sites.rows[keep], ids=sites.ids[keep], positions=positions)
+        held, planned = read_bands(table)
+        sites = locate(table, options)
+        refuse_unusable(sites, held)
+    sites = with_rows(sites, planned)
     return sites, held[sites.rows]
 
 
-def _by_id(table: Table, options: Options) -> Sites:
-    column = table.find(options.id or "id")
-    lines, (cells,) = table.columns([column])
-    return Sites(table, np.array(lines), np.arange(len(lines)), np.fromiter(cells, object), column)
+def refuse_unusable(sites: Sites, held: np.ndarray) -> None:
+    """No row that holds a band may have been skipped. `held` is `[rows, bands]`."""
+    for line in sites.lines[np.flatnonzero(held.any(axis=1))].tolist():
+        if line in sites.skipped:
+            raise ValueError(
+                f"{sites.table.unit} {line} holds a band, but {sites.skipped[line]}; "
+                "mend the row, or clear its bands"
+            )
 
 
-def read_match(path: Path, new: Sites, options: Options, by_channel: bool = False) -> Match:
+def with_rows(sites: Sites, chosen: np.ndarray) -> Sites:
+    """The links whose rows are `chosen`."""
+    keep = chosen[sites.rows]
+    positions = None if sites.positions is None else sites.positions[keep]
+    return replace(sites, rows=sites.rows[keep], ids=sites.ids[keep], positions=positions)
+
+
+def channels_by_row(table: Table, column: str | None, cell_ids: bool) -> list[Held]:
+    """The deployed channels of each row. `column` and `cell_ids` say where to look for them."""
+    found = deployed_column(table, column, cell_ids)
+    if found is not None and (column is not None or cell_ids):
+        table.notes.append(f"channels from {table.header[found]!r}")
+    return read_channels(table, found)
+
+
+def read_match(path: Path, new: Sites, options: Options) -> Match:
     """Match the plan in `path` to `new`, the sites that were read with `options`."""
-    table = read_table(path, Options(axes="xy" if options.axes == "xy" else None))
+    table = _plan_table(path, options)
+    with about(path):
+        return _matched(table, *read_bands(table), new, options)
+
+
+def match_channels(
+    path: Path, new: Sites, options: Options, column: str | None, cell_ids: bool
+) -> tuple[Match, list[Held]]:
+    """As `read_match` for a plan of channels, and the channels that it gives each new link."""
+    table = _plan_table(path, options)
+    with about(path):
+        by_row = channels_by_row(table, column, cell_ids)
+        planned = np.array(list(map(bool, by_row)), bool)
+        found = _matched(table, planned[:, None], planned, new, options)
+    channels: list[Held] = [()] * len(new)
+    for row, link in zip(found.old.rows.tolist(), found.links.tolist(), strict=True):
+        if link >= 0:
+            channels[link] = by_row[row]
+    return found, channels
+
+
+def _plan_table(path: Path, options: Options) -> Table:
+    return read_table(path, Options(axes="xy" if options.axes == "xy" else None))
+
+
+def _matched(
+    table: Table, held: np.ndarray, planned: np.ndarray, new: Sites, options: Options
+) -> Match:
     id_name = None
     if new.id_column is not None:
         with suppress(ValueError):
             id_name = table.header[table.find(new.table.header[new.id_column])]
+    sites = _plan_sites(table, new, options, id_name)
+    refuse_unusable(sites, held)
+    old = with_rows(sites, planned)
+    if old.positions is not None and old.geographic != new.geographic:
+        raise ValueError(
+            "one of the plan and the sites is in degrees, and the other is planar; "
+            "give both in one coordinate system"
+        )
+    found = _match(old, held[old.rows], new, by_id=id_name is not None or new.positions is None)
+    if len(old) and (found.links < 0).all():
+        raise ValueError(
+            "no row matches a site by id or by position; "
+            "give this network's plan, or name the column of ids with --id"
+        )
+    return found
+
+
+def _plan_sites(table: Table, new: Sites, options: Options, id_name: str | None) -> Sites:
+    """The plan's rows, with their positions where those are needed or can be had."""
+    if new.positions is None:
+        return _by_id(table, id_name or options.id)
+    if id_name is not None and np.isnan(new.positions).any():  # some are known by name alone
+        return _by_id(table, id_name)
     # The flags describe the new file. They hold for the plan only if it has the same columns.
     options = replace(options, id=id_name)
     try:
         table.find_all(options.position or "1")
     except ValueError:
         options = replace(options, position=None, axes=None)
-    with about(path):
-        old, held = _planned(table, options, new.positions is not None, by_channel)
-        if old.geographic != new.geographic:
-            raise ValueError(
-                "one of the plan and the sites is in degrees, and the other is planar; "
-                "give both in one coordinate system"
-            )
-        found = _match(old, held, new, by_id=id_name is not None)
-        if len(old) and (found.links < 0).all():
-            raise ValueError(
-                "no row matches a site by id or by position; "
-                "give this network's plan, or name the column of ids with --id"
-            )
-    return found
+    try:
+        return locate(table, options)
+    except ValueError:
+        if id_name is None:
+            raise
+        return _by_id(table, id_name)
+
+
+def _by_id(table: Table, name: str | None) -> Sites:
+    """A plan's rows by id alone, from the column of this `name`, a usual one, or the first."""
+    column = (names.id_column(table.header) or 0) if name is None else table.find(name)
+    lines, (cells,) = table.columns([column])
+    rows, ids = np.arange(len(lines)), np.fromiter(cells, object)
+    return Sites(table, np.array(lines, np.int64), rows, ids, column, skipped=dict(table.faults))
 
 
 def _match(old: Sites, held: np.ndarray, new: Sites, by_id: bool) -> Match:
     """Pair rows in rounds, the surest first. Rows that nothing tells apart pair up in order."""
-    old_ids, new_ids = (list(map(_key, s.ids)) if by_id else [""] * len(s) for s in (old, new))
+    old_ids, new_ids = (list(map(name_key, s.ids)) if by_id else [""] * len(s) for s in (old, new))
     old_spots, new_spots = _spots(old, new)
     old_rows, new_rows = _shared_cells(old, new)
     links = np.full(len(old), -1)
@@ -147,10 +200,6 @@ def _match(old: Sites, held: np.ndarray, new: Sites, by_id: bool) -> Match:
     return Match(old, held, links, np.array(moved, np.int64))
 
 
-def _key(cell: Any) -> str:
-    return text_of(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
-
-
 def _spots(old: Sites, new: Sites) -> tuple[Sequence[int | None], Sequence[int | None]]:
     """A number for each distinct new position, which an old row shares if it stands there."""
     if old.positions is None or new.positions is None or not len(new):
@@ -172,7 +221,7 @@ def _shared_cells(old: Sites, new: Sites) -> tuple[list[Hashable], list[Hashable
     def digests(sites: Sites) -> list[Hashable]:
         columns = [sites.table.header.index(name) for name in common]
         rows = (cells for _, cells in sites.table.rows())
-        every = [hash(tuple(_key(c[i]) if i < len(c) else "" for i in columns)) for c in rows]
+        every = [hash(tuple(name_key(c[i]) if i < len(c) else "" for i in columns)) for c in rows]
         return [every[row] for row in sites.rows.tolist()]
 
     return digests(old), digests(new)

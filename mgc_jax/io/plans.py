@@ -1,5 +1,6 @@
 """Plan files: every row of the input, then the columns `band_1` to `band_C`, and any `channel`."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from mgc_jax.io.atomic import replacing
-from mgc_jax.io.channels import COLUMN, Channel, plan_column
+from mgc_jax.io.channels import COLUMN, Channel, Held, cell_of, channels_in, plan_column
 from mgc_jax.io.columns import crs
 from mgc_jax.io.columns.names import band_number, fold, id_column
-from mgc_jax.io.formats import delimited, geojson, geopackage, kml, xlsx
+from mgc_jax.io.formats import cost259, delimited, geojson, geopackage, kml, xlsx
 from mgc_jax.io.sites import Sites
 from mgc_jax.io.table import Table, is_blank, padded, quote, text_of
 from mgc_jax.model import limits
 
 _MAPS = {".geojson": "GeoJSON", ".kml": "KML", ".gpkg": "a GeoPackage"}
 SUFFIXES = (".csv", ".xlsx", *_MAPS)
+ASSIGNMENT = ".ass"  # the plan of a COST 259 scenario
 _BLANK, _BAD = 2, 3
 _MARKS = {"0": 0, "0.0": 0, "0,0": 0, "false": 0, "1": 1, "1.0": 1, "1,0": 1, "true": 1, "": _BLANK}
 
@@ -43,13 +45,54 @@ def read_bands(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return marks == 1, (marks != _BLANK).any(axis=1)
 
 
-def read_channel_rows(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """As `read_bands`, but a row with a blank channel is unplanned, and bands may be missing."""
-    if (column := plan_column(table)) is None:
-        return read_bands(table)
-    named = np.array([not is_blank([cell]) for cell in table.columns([column])[1][0]], bool)
-    held, planned = read_bands(table) if _band_columns(table) else (named[:, None], named)
-    return held & named[:, None], planned & named
+def read_channels(table: Table, column: int | None) -> list[Held]:
+    """The channels of each row: those in `column`, or else the numbers of the bands it holds."""
+    has_bands = bool(_band_columns(table))
+    if column is None:
+        if not has_bands and next(table.rows(), None) is not None:
+            raise ValueError(
+                f"no column is named {COLUMN!r} or band_1; with --keep-column, name the one "
+                f"that holds the channels, from {table.listing()}"
+            )
+        return [tuple((np.flatnonzero(row) + 1).tolist()) for row in read_bands(table)[0]]
+    lines, (cells,) = table.columns([column])
+    if not has_bands or column != plan_column(table):
+        return [channels_in(cell) for cell in cells]
+    held, planned = read_bands(table)
+    # Beside a band that is held, even "none" is the name of a channel.
+    channels = [
+        channels_in(cell, [text_of(cell)] * any(bands)) if filled else ()
+        for cell, filled, bands in zip(cells, planned, held.tolist(), strict=True)
+    ]
+    _check_agreement([f"{table.unit} {line}" for line in lines], held, channels)
+    return channels
+
+
+def _check_agreement(places: list[str], held: np.ndarray, channels: list[Held]) -> None:
+    """An edit to the bands or to the channels alone would leave it open which was meant."""
+    rows_of: dict[Channel, list[int]] = defaultdict(list)
+    for row, own in enumerate(channels):
+        for name in dict.fromkeys(own):
+            rows_of[name].append(row)
+    unexplained = held & np.array(list(map(bool, channels)), bool)[:, None]
+    # Each channel must be held by exactly the rows that hold one of the bands.
+    bands_of: dict[bytes, list[int]] = defaultdict(list)
+    for band, holders in enumerate(unexplained.T):
+        bands_of[np.flatnonzero(holders).tobytes()].append(band)
+    for name, rows in rows_of.items():
+        if not (bands := bands_of[np.array(rows, np.intp).tobytes()]):
+            band = int(unexplained[rows].sum(axis=0).argmax())
+            row = min(set(rows) ^ set(np.flatnonzero(unexplained[:, band]).tolist()) or rows)
+            raise ValueError(
+                f"channel {quote(name)} and band_{band + 1} do not go together on {places[row]}; "
+                "make them agree, or delete the band columns"
+            )
+        unexplained[:, bands.pop()] = False
+    for row, band in np.argwhere(unexplained)[:1]:
+        raise ValueError(
+            f"{places[row]} holds band_{band + 1}, but lists no channel for it; "
+            "make them agree, or delete the band columns"
+        )
 
 
 def _band_columns(table: Table) -> dict[int, int]:
@@ -64,6 +107,8 @@ def _marks(cells: list[Any]) -> np.ndarray:
 def check_plan(path: Path, sites: Sites, bands: int) -> None:
     """Refuse a format that cannot hold this plan."""
     suffix = path.suffix.lower()
+    if suffix == ASSIGNMENT and sites.scenario is None:
+        raise ValueError(f"{ASSIGNMENT} is the plan of a COST 259 scenario; write .csv or .xlsx")
     if suffix == ".xlsx":
         xlsx.check_fits(sites.table, bands)
     if suffix in _MAPS and sites.positions is None:
@@ -84,21 +129,28 @@ def write_plan(
     sites: Sites,
     assignment: np.ndarray,
     in_use: Collection[int] = (),
-    channels: Sequence[Channel] = (),
+    channels: Sequence[Held] | None = None,
 ) -> None:
     """Write the plan in the format of the path's extension.
 
     An earlier plan's band columns are replaced. Columns of those names that hold anything else,
-    or are `in_use` as input, are kept as `input_band_1` and so on. Given the name of each band in
-    `channels`, every link holds one, and a last column names it.
+    or are `in_use` as input, are kept as `input_band_1` and so on. Given each link's `channels`,
+    a last column lists them.
     """
     table, suffix = sites.table, path.suffix.lower()
+    if suffix == ASSIGNMENT:
+        assert sites.scenario is not None
+        with replacing(path) as draft:
+            numbers = ([int(number) for number in held] for held in channels or ())
+            draft.write_text(cost259.assignment_text(sites.scenario, numbers), encoding="utf-8")
+        return
     renamed = _old_bands(table, in_use)
     names = [f"band_{band + 1}" for band in range(assignment.shape[1])]
     bands = _by_row(sites, assignment.view(np.uint8), [None] * len(names))
-    if channels:
+    if channels is not None:
         renamed |= _old_channels(table, renamed, in_use)
-        bands = ([*held, channels[held.index(1)] if 1 in held else None] for held in bands)
+        listed = np.fromiter(map(cell_of, channels), object, len(channels))[:, None]
+        bands = map(list.__add__, bands, _by_row(sites, listed, [None]))
         names.append(COLUMN)
     planar = None if sites.geographic else sites.crs or crs.PLANAR
     with replacing(path) as draft:
@@ -204,7 +256,12 @@ def _width(table: Table) -> int:
 
 
 def _by_row(sites: Sites, values: Any, skipped: Any) -> Iterator[Any]:
-    """One list of `values` for each row that is a link, and `skipped` for every other row."""
+    """One list of `values` for each row that is a link, and `skipped` for every other row.
+
+    A link whose position is NaN is skipped too.
+    """
     link = np.full(len(sites.lines), -1)
     link[sites.rows] = np.arange(len(sites))
+    if values.dtype.kind == "f":
+        link[sites.rows[~np.isfinite(values).all(axis=1)]] = -1
     return (skipped if at < 0 else values[at].tolist() for at in link.tolist())

@@ -183,7 +183,7 @@ def test_a_limit_that_comes_before_any_bound_names_the_remedy(mgc, monkeypatch):
             yield Incumbent(np.zeros(5, int), 6.0, 0.0)
 
     monkeypatch.setattr(portfolio, "solve", never_bounded)
-    assert "give one run 30 s" in mgc(f"{ROOMS} --bands 3 --time-limit 0.1").err
+    assert "allow more time" in mgc(f"{ROOMS} --bands 3 --time-limit 0.1").err
 
 
 @pytest.mark.parametrize(

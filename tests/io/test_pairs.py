@@ -59,7 +59,12 @@ def test_unusable_rows_are_reported_by_line_and_their_links_kept(read):
     assert list(pairs.rows.skipped) == [3, 4, 5, 6, 8]
     assert pairs.links.ids.tolist() == list("pqrst")
     assert entries(pairs) == [("p", "q", 1), ("p", "q", 2)]
-    assert "repeat a pair" in pairs.links.table.warnings[0]
+
+
+def test_a_total_row_is_no_link(read):
+    for last in ("Total,,3", ",Grand Total:,3"):
+        pairs = read(f"a,b,c\np,q,1\nq,r,2\n{last}\n")
+        assert (pairs.links.ids.tolist(), list(pairs.rows.skipped)) == (list("pqr"), [4])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,12 @@ from types import NoneType
 from typing import Any
 
 START = re.compile(r'[\s\x1e]*(?:\[\s*)?(?:\{\s*["}]|\]\s*$)')
-LINKS = {"features": re.compile('"Feature"'), "records": re.compile(r"\}[\s,\x1e]*\{")}
+LINKS = {
+    "features": re.compile('"Feature"'),
+    "records": re.compile(r"\}[\s,\x1e]*\{"),
+    # An object that is followed by a key, and by another object that starts as it does.
+    "keyed records": re.compile(r'\{\s*("[^"]*+")[^{}]*+\}\s*,\s*"[^"]*+"\s*:\s*(?=\{\s*\1)'),
+}
 _GAP = re.compile(r"[\s\x1e]*")
 _TOO_DEEP = "the JSON is nested too deeply; export it again"
 _FLOAT_DIGITS = 17  # a float64 is written with at most this many

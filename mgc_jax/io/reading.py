@@ -182,7 +182,8 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
         found = cost259.read(encoding.decode(data, pages[0]))
     elif not options.format and market.BANNER.match(start):
         _refuse_layer(options)
-        return market.read(encoding.decode(data, pages[0]))
+        sizes.check_lines(data)
+        return market.read(encoding.open_text(data, pages[0]), sizes.count_lines(data))
     else:
         _refuse_layer(options)
         sizes.check_lines(data)
@@ -207,7 +208,7 @@ def _read_xml(documents: list[tuple[bytes, str]], options: Options) -> Table:
 
 
 def _read_json(data: bytes, page: str, options: Options) -> Table:
-    sizes.check_tree([encoding.open_text(data, page)], jsontext.LINKS, "{[")
+    sizes.check_tree([encoding.open_text(data, page)], jsontext.LINKS, "{[,")
     values = jsontext.parse(encoding.decode(data, page))
     if document := geojson.collection(values):
         _refuse_layer(options)

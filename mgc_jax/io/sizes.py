@@ -55,8 +55,14 @@ def check_columns(count: int) -> None:
         )
 
 
+def count_lines(data: bytes) -> int:
+    """About how many lines a text has, blank ones included."""
+    return max(data.count(b"\n"), data.count(b"\r")) + 1
+
+
 def check_lines(data: bytes) -> None:
-    """Refuse a line so long that splitting it into fields would fill the memory."""
+    """Refuse too many lines, or one so long that splitting it would fill the memory."""
+    check_values(count_lines(data), "lines")
     start = 0
     while len(data) - start > MOST_LINE_BYTES:
         end = max(data.rfind(mark, start, start + MOST_LINE_BYTES + 1) for mark in b"\n\r")
@@ -81,7 +87,7 @@ def check_tree(texts: Iterable[TextIO], links: dict[str, re.Pattern[str]], nodes
                 found[what] += len(pattern.findall(piece))
                 limits.enforce("MGC_MAX_LINKS", found[what], f"or more {what}", "Split the file.")
             values += sum(map(piece.count, nodes))
-            check_values(values, "tags or brackets")
+            check_values(values, "tags or values")
 
 
 def check_entries(count: int) -> None:

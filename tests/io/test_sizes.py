@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 from unittest import mock
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from mgc_jax.io import jsontext, sizes
-from mgc_jax.io.formats import markup
+from mgc_jax.io.formats import markup, workbook
 from tests.io.workbooks import ods, xls, xlsx
 
 POINT = '{"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]}}'
@@ -22,8 +23,9 @@ POINT = '{"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]
         ("a.kmz", "<kml>" + "<Placemark/>" * 9 + "</kml>"),
         ("a.geojson.gz", f'{{"features": [{", ".join([POINT] * 9)}]}}'),
         ("a.jsonl.gz", '{"x": 1, "y": 2}\n' * 10),
+        ("a.json.gz", json.dumps({f"site {n}": {"x": 1, "y": 2} for n in range(10)})),
     ],
-    ids=["gpx", "kmz", "geojson", "records"],
+    ids=["gpx", "kmz", "geojson", "records", "keyed"],
 )
 def test_points_are_counted_before_a_tree_is_built(read, pack, monkeypatch, name, text):
     monkeypatch.setenv("MGC_MAX_LINKS", "8")
@@ -44,6 +46,15 @@ def test_diagonals_are_counted_before_they_become_edges(read, monkeypatch):
         read(file.getvalue(), "a.npz")
 
 
+@pytest.mark.parametrize("write", [xlsx, ods])
+def test_the_rows_of_a_sheet_are_counted_before_it_is_parsed(read, monkeypatch, write):
+    monkeypatch.setenv("MGC_MAX_LINKS", "8")
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 300)
+    monkeypatch.setattr(workbook, "Sheet", mock.Mock(side_effect=AssertionError))
+    with pytest.raises(ValueError, match="301 or more rows"):
+        read(write(s=[[1]] * 400), "a.bin")
+
+
 def wide_records():
     return "".join(f'{{"x": 1, "y": 2, "key {n}": 0}}\n' for n in range(100))
 
@@ -60,7 +71,8 @@ ROWS = [["id", "x", "y"]] + [["a long name " * 20, 1, 2]] * 100
         ("MGC_MAX_CONFLICTS", 1, "a.mtx", "%%MatrixMarket\n2 2 9\n" + "broken\n" * 9),
         ("MGC_MAX_FILE_BYTES", 9_000, "a.jsonl", wide_records()),
         ("MGC_MAX_FILE_BYTES", 9_000, "a.gpx", "<gpx>" + "<a/>" * 2_000),
-        ("MGC_MAX_FILE_BYTES", 9_000, "a.json", '{"a": [' + "[]," * 2_000),
+        ("MGC_MAX_FILE_BYTES", 9_000, "a.json", '{"a": [' + "1," * 2_000),
+        ("MGC_MAX_FILE_BYTES", 9_000, "a.csv", "id,x,y" + "\n" * 2_000),
         ("MGC_MAX_FILE_BYTES", 20_000, "a.xls", xls(s=ROWS)),
         *(("MGC_MAX_LINKS", 50, "a.bin", write(s=ROWS)) for write in (xlsx, xls, ods)),
     ],

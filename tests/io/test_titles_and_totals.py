@@ -25,6 +25,11 @@ def test_a_title_in_any_syntax(read, title):
     assert (sites.ids.tolist(), sites.lines.tolist()) == (["a"], [title.count("\n") + 3])
 
 
+@pytest.mark.parametrize("name", ["a.csv", "a.edges"])
+def test_a_table_that_was_pasted_from_markdown(read, name):
+    assert read(f"```csv\n{PAIRS}```\n", name, has_reach=False).ids.tolist() == [1, 2]
+
+
 def test_broken_json_is_not_taken_for_a_title(read):
     with pytest.raises(ValueError, match="the JSON breaks at line 3"):
         read('{"x": 1, "y": 2}\n{"x": 1, "y": \n}\n', "a.txt")

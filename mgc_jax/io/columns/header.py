@@ -16,7 +16,6 @@ from mgc_jax.io.table import Row, padded, text_of
 
 SAMPLE_ROWS = 200
 _TITLE_ROWS = 50
-_MATRIX_SAMPLE = 20
 _RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 _OPENCELLID = (
     "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
@@ -91,13 +90,7 @@ def _matrix_titles(cells: list[Any], below: list[list[Any]]) -> list[str] | None
     # R writes no cell for the corner, so its header is one cell short.
     short = all(len(row) == len(cells) + 1 for row in below)
     titles = [""] * (short and label(cells[0]) in {label(row[0]) for row in below}) + titles
-    side = label_column(titles, below)
-    if side is None:
-        return None
-    # In a list of pairs or of neighbours, the other cells are names too.
-    inner = [c for row in below[:_MATRIX_SAMPLE] for c in row[side + 1 :][:_MATRIX_SAMPLE]]
-    links = {label(row[side]) for row in below if side < len(row)} - {""}
-    return None if any(label(c) in links and not is_numeric(c) for c in inner) else titles
+    return None if label_column(titles, below) is None else titles
 
 
 def _names_ends(cells: list[Any], usual: int) -> bool:

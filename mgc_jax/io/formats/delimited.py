@@ -43,7 +43,7 @@ def read(data: bytes, encodings: list[str], preamble: int = 0) -> Table:
 
     titles = _unguarded(header.names) if is_plan else header.names
     table = Table(titles, rows, separator=dialect.separator, headless=header.made_up)
-    table.most_rows = max(data.count(b"\n"), data.count(b"\r")) + 1
+    table.most_rows = sizes.count_lines(data)
     table.notes += header.notes(_records(data, dialect), table.unit, bool(preamble))
     table.warnings += warnings(data, encodings, dialect.encoding)
     return table
@@ -119,7 +119,8 @@ def _records(data: bytes, dialect: _Dialect) -> Iterator[Row]:
                     f"a quote opens on line {start} and is not closed; close it or remove it"
                 ) from None
             cells = next(csv.reader([latest.rstrip("\r\n")], **form))
-        if "".join(cells).strip(" \t\r\n\xa0\0\x1a"):
+        is_fence = len(cells) == 1 and cells[0].startswith("```")  # pasted from Markdown
+        if "".join(cells).strip(" \t\r\n\xa0\0\x1a") and not is_fence:
             yield start, cells
 
 

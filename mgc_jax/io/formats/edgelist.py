@@ -44,7 +44,7 @@ def _lines(text: Iterable[str]) -> _Ends:
     columns = None
     for number, line in enumerate(text, 1):
         line = line.strip()
-        if not line or line[0] in "#%":
+        if not line or line.startswith(("#", "%", "```")):
             continue
         line = line.partition(" {")[0]  # networkx appends each edge's attributes
         separator = next((mark for mark in "\t;," if mark in line), " ")
@@ -100,9 +100,12 @@ def _graph(rows: _Ends) -> Sites:
 
 def _named(kind: str, index: dict[str, int], edges: np.ndarray) -> Sites:
     """Links that all have numbers are sorted by them. Others keep the order of the file."""
-    if not all(name.isdecimal() and len(name) < 19 and name == str(int(name)) for name in index):
+    names = list(index)
+    if any(map(str.isdecimal, names)):  # pandas writes 7 as 7.0 in a column that has blanks
+        names = [name.removesuffix(".0") for name in names]
+    if not all(name.isdecimal() and len(name) < 19 and name == str(int(name)) for name in names):
         return graph_sites(kind, np.fromiter(index, object), edges, None)
-    ids, places = np.unique(np.fromiter(map(int, index), np.int64), return_inverse=True)
+    ids, places = np.unique(np.fromiter(map(int, names), np.int64), return_inverse=True)
     sites = graph_sites(kind, ids, places[edges], None)
     if len(edges) > 3:
         vertices, stated = ids[places[edges[0]]]

@@ -10,7 +10,7 @@ import numpy as np
 from mgc_jax.io import sizes
 from mgc_jax.io.columns import names
 from mgc_jax.io.columns.header import SAMPLE_ROWS
-from mgc_jax.io.columns.labels import label, label_column
+from mgc_jax.io.columns.labels import label, label_column, loose_label
 from mgc_jax.io.columns.numbers import decimal_mark, plain_floats, read_numbers
 from mgc_jax.io.formats import matrices
 from mgc_jax.io.sites import Sites
@@ -68,12 +68,11 @@ def _listed(titles: list[str]) -> str:
 def _links(
     table: Table, lines: list[int], titles: list[Any]
 ) -> tuple[dict[int, int], dict[str, int]]:
-    """The link of each line, and of each name. A last row of totals is no link."""
-    across = [name for name in map(label, table.header) if name]
-    last = label(titles[-1])
-    if names.is_total(last) and (last not in across or _has_sums(table)):
-        table.notes.append(f"{table.unit} {lines[-1]} holds totals")
-        lines, titles = lines[:-1], titles[:-1]
+    """The link of each line, and of each name."""
+    count = _count_links(table, lines, titles)
+    if count < len(lines):
+        table.notes.append(f"the matrix ends on {table.unit} {lines[count - 1]}")
+    lines, titles = lines[:count], titles[:count]
     index: dict[str, int] = {}
     for line, name in zip(lines, map(label, titles), strict=True):
         if not name:
@@ -87,11 +86,23 @@ def _links(
     return {line: link for link, line in enumerate(lines)}, index
 
 
-def _has_sums(table: Table) -> bool:
-    """Whether the last row has the sums of the rows above, as that of a pivot table does."""
+def _count_links(table: Table, lines: list[int], titles: list[Any]) -> int:
+    """How many rows stand above any totals and footnotes. A footnote is a row of one cell."""
+    across = set(map(loose_label, table.header)) - {""}
+    count = len(lines)
+    if loose_label(titles[-1]) not in across:
+        single = {line for line, cells in table.rows() if sum(map(bool, map(label, cells))) == 1}
+        while lines[count - 1] in single and loose_label(titles[count - 1]) not in across:
+            count -= 1
+    last = loose_label(titles[count - 1])
+    return count - (names.is_total(last) and (last not in across or _has_sums(table, count)))
+
+
+def _has_sums(table: Table, rows: int) -> bool:
+    """Whether the last of so many `rows` sums up the others, as that of a pivot table does."""
     width = len(table.header)
     total, last = np.zeros(width), np.zeros(width)
-    for _, cells in table.rows():
+    for _, cells in islice(table.rows(), rows):
         total += last
         mark = decimal_mark(cells) or "."
         last = np.nan_to_num(read_numbers(padded(cells, width), "", mark, mark))
@@ -102,10 +113,14 @@ def _columns(table: Table, side: int, index: dict[str, int]) -> tuple[dict[int, 
     """The link of each column that names one, and the other columns that have a name."""
     column_of_link: dict[int, int] = {}
     others = []
-    for column, name in islice(enumerate(map(label, table.header)), side + 1, None):
-        if name not in index:
-            others += [column] * bool(name and not names.is_total(name))
-        elif column_of_link.setdefault(index[name], column) != column:
+    loose = {loose_label(name): link for name, link in index.items()}
+    for column, name in enumerate(map(label, table.header)):
+        if column == side or not name:
+            continue
+        link = index.get(name, loose.get(loose_label(name)))
+        if link is None:
+            others += [column] * (not names.is_total(name))
+        elif column_of_link.setdefault(link, column) != column:
             raise ValueError(f"two columns are named {quote(name)}; give each link one column")
     return {column: link for link, column in column_of_link.items()}, others
 

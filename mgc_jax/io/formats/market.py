@@ -2,6 +2,7 @@
 
 import io
 import re
+from typing import TextIO
 
 import numpy as np
 
@@ -13,20 +14,20 @@ from mgc_jax.io.table import quote
 from mgc_jax.model import limits
 
 BANNER = re.compile(r"\s*%+ ?MatrixMarket", re.IGNORECASE)  # some archives write one %
-_SIZES = re.compile(r"^[ \t]*(\d{1,18})[ \t]+\d+(?:[ \t]+(\d{1,18}))?", re.MULTILINE)
+_SIZES = re.compile(r"[\r\n][ \t]*(\d{1,18})[ \t]+\d+(?:[ \t]+(\d{1,18}))?")
 _NO_NUMBER = re.compile(r"[^-+0-9.eE \t\n]")
+_PLAIN = str.maketrans("dD\xa0", "ee ", "+")  # Fortran writes 1.0D+03
+_CHUNK = 1 << 22
 
 
-def read(text: str) -> Sites:
-    """The graph of a matrix. Links are numbered from 1, as its entries are."""
+def read(text: TextIO, lines: int) -> Sites:
+    """The graph of a matrix in so many `lines`. Links are numbered from 1, as its entries are."""
     from scipy.io import mminfo, mmread
 
-    lines = max(text.count("\n"), text.count("\r"))
-    if stated := _SIZES.search(text):
-        rows = int(stated[1])
-        limits.enforce("MGC_MAX_LINKS", rows, "rows", "Check the line of sizes.")
-        sizes.check_entries(min(int(stated[2] or 0), lines) - rows)
-    sizes.check_values(lines, "lines")
+    if stated := _SIZES.search(text.read(_CHUNK)):
+        limits.enforce("MGC_MAX_LINKS", int(stated[1]), "rows", "Check the line of sizes.")
+        sizes.check_entries(min(int(stated[2] or 0), lines) - int(stated[1]))
+    text.seek(0)
     data = _for_scipy(text)
     with library_errors("Matrix Market file"):
         rows, columns, entries, *_ = mminfo(io.BytesIO(data))
@@ -41,15 +42,18 @@ def read(text: str) -> Sites:
     return graph("a Matrix Market matrix", matrix, {}, np.arange(1, rows + 1))
 
 
-def _for_scipy(text: str) -> bytes:
+def _for_scipy(text: TextIO) -> bytes:
     """The file in its plainest form. SciPy stops at a sign it does not expect: 0,5 would be 0."""
-    banner, *rest = BANNER.sub("", text.rstrip("\x1a \t\r\n"), 1).splitlines() or [""]
-    kinds = re.findall("[a-z-]+", banner.lower().replace("integer", "real"))
-    lines = [line.strip() for line in rest]
-    body = "\n".join(line for line in lines if line and line[0] != "%")
-    body = body.translate(str.maketrans("dD\xa0", "ee ", "+"))  # Fortran writes 1.0D+03
-    if found := _NO_NUMBER.search(body):
-        entry = body.count("\n", 0, found.start())
-        number, line = [(n, x) for n, x in enumerate(lines, 2) if x and x[0] != "%"][entry]
-        raise ValueError(f"line {number} is {quote(line)}; write plain numbers, as in 1 2 0.5")
-    return f"%%MatrixMarket {' '.join(kinds)}\n{body}\n".encode()
+    done, banner = next((n, line) for n, line in enumerate(text, 1) if line.strip())
+    kinds = re.findall("[a-z-]+", BANNER.sub("", banner, 1).lower().replace("integer", "real"))
+    plain = io.BytesIO()
+    plain.write(f"%%MatrixMarket {' '.join(kinds)}\n".encode())
+    while lines := [line.strip().strip("\x1a") for line in text.readlines(_CHUNK)]:
+        body = "".join(f"{line}\n" for line in lines if line and line[0] != "%").translate(_PLAIN)
+        if found := _NO_NUMBER.search(body):
+            entries = [(n, x) for n, x in enumerate(lines, done + 1) if x and x[0] != "%"]
+            number, line = entries[body.count("\n", 0, found.start())]
+            raise ValueError(f"line {number} is {quote(line)}; write plain numbers, as in 1 2 0.5")
+        plain.write(body.encode())
+        done += len(lines)
+    return plain.getvalue()

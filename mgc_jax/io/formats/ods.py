@@ -39,6 +39,7 @@ def read(files: dict[str, bytes], sheet: str | None) -> Table:
     if b"encryption-data" in files.get("META-INF/manifest.xml", b""):
         raise ValueError("the workbook is locked with a password; save it without one")
     sizes.check_values(files["content.xml"].count(b"<"), "tags")
+    workbook.check_rows(files["content.xml"])
     content = _Content()
     markup.scan(files["content.xml"], content.start, content.end, content.text)
     return workbook.read(content.sheets, sheet)

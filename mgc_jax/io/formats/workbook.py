@@ -12,6 +12,8 @@ from mgc_jax.io.columns.names import fold
 from mgc_jax.io.table import Row, Table, is_blank
 from mgc_jax.model import limits
 
+SHEET_ROWS = 1_048_576  # in Excel and LibreOffice; other programs may write more
+_ROW_END = re.compile(rb"</(?:\w+:)?(?:table-)?row>")
 _MOST_DIGITS = 15  # a spreadsheet keeps no more of a whole number
 
 
@@ -39,6 +41,13 @@ class Sheet:
                 if rows > most_rows + SAMPLE_ROWS:  # the header and the titles are no links
                     sizes.check_table(rows, 1)
                 yield number, cells
+
+
+def check_rows(xml: bytes) -> None:
+    """Count the rows in a sheet's XML before it is parsed. A whole sheet of them may be blank."""
+    most = max(limits.limit("MGC_MAX_LINKS") + SAMPLE_ROWS, SHEET_ROWS)
+    if next(islice(_ROW_END.finditer(xml), most, None), None):
+        sizes.check_table(most + 1, 1)
 
 
 def choose(sheets: Sequence[Sheet], name: str | None) -> Sheet:

@@ -15,7 +15,7 @@ from mgc_jax.io.columns.numbers import number_or_text
 from mgc_jax.io.formats import workbook
 from mgc_jax.io.table import Row, Table, padded, text_of
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = workbook.SHEET_ROWS, 16_384, 32_767
 _FORMULA_END = re.compile(rb"</(?:\w+:)?f>")
 # Only what XML cannot hold is escaped, and the underscore that starts a text like these. Some
 # programs escape nothing, so any other text of this form, such as _x0041_, was typed.
@@ -39,9 +39,12 @@ def is_workbook(files: dict[str, bytes]) -> bool:
 
 def read(files: dict[str, bytes], sheet: str | None) -> Table:
     """The named sheet, or else the only one that looks like a list of sites."""
+    parts = [part for name, part in files.items() if "worksheets/" in name]
+    for part in parts:
+        workbook.check_rows(part)
     data = _for_openpyxl(files)
     # A quick look that spares most workbooks a second reading.
-    formulas = any(_FORMULA_END.search(files[name]) for name in files if "worksheets/" in name)
+    formulas = any(map(_FORMULA_END.search, parts))
     with warnings.catch_warnings(action="ignore"):  # about styles and other parts left unread
         with closing(_open(data, values=True)) as book:
             empty: dict[str, set[tuple[int, int]]] = {s.title: set() for s in book.worksheets}

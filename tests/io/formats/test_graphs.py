@@ -59,6 +59,7 @@ def test_edge_list(read, graph, name, line):
         ("1 2\n2 1\n1 2\n", "a.txt"),
         ("3 1\n2\n1", "a.graph"),
         ("kind,Source,Target\nnear,1,2\n", "a.csv"),
+        ("source,target\n1,2.0\n2,\n", "a.csv"),
         ("FromNodeId ToNodeId\n1 2\n", "a.edges"),
     ],
 )

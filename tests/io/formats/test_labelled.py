@@ -25,7 +25,9 @@ def contents(sites):
         SCAN.replace(",", ";").replace("-50", "-50,0"),
         "ap,a,b,c\na,x,-50 dBm,−80\nb,-52,-,-60\nc,-81,-61,0\n",
         "ap,c,a,b\na,-80,,-50\nb,-60,-52,\nc,,-81,-61\n",
-        SCAN + "Total,-133,-111,-140\n",
+        SCAN.replace("ap,a,b,c", "AP,A,B,C"),
+        "a,b,c,ap\n,-50,-80,a\n-52,,-60,b\n-81,-61,,c\n",
+        SCAN + "Total,-133,-111,-140\nMeasured at noon\n",
         "ap,a,b,c,Grand Total\na,,-50,-80,-130\nb,-52,,-60,-112\nc,-81,-61,,-142\n"
         "Grand Total,-133,-111,-140,-384\n",
     ],
@@ -70,15 +72,13 @@ def test_a_link_may_be_called_total(read):
     assert read(",a,b,Total\na,,1,0\nb,1,,1\nTotal,0,1,\n").ids.tolist() == ["a", "b", "Total"]
 
 
-@pytest.mark.parametrize(
-    ("text", "links"),
-    [("id,x,y\nx,1,2\ny,3,4\n", 2), ("a,b,c\nb,c,a\nc,a,b\n", None)],
-)
-def test_a_table_that_only_shares_names_with_its_header_is_no_matrix(read, text, links):
-    if links is None:
-        assert read(text, format="edges", has_reach=False).matrix is None
-    else:
-        assert read(text).positions.shape == (links, 2)
+def test_sites_that_are_named_like_their_columns_are_no_matrix(read):
+    assert read("id,x,y\nx,1,2\ny,3,4\n").positions.tolist() == [[1, 2], [3, 4]]
+
+
+def test_lists_of_neighbours_are_no_matrix(read):
+    with pytest.raises(ValueError, match="--format edges"):
+        read("a,b,c\nb,c,a\nc,a,b\n", has_reach=False)
 
 
 @pytest.mark.parametrize(

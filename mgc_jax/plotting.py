@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mgc_jax.io.atomic import replacing
+from mgc_jax.io.files.atomic import replacing
 from mgc_jax.network import Network
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mgc_jax.cli.console import DONE, FELL_SHORT, interruptible, row, warn
 from mgc_jax.cli.request import Request, read_request
 from mgc_jax.cli.solving import check_outputs, run_until
-from mgc_jax.io import plans
+from mgc_jax.io.plans import writing
 
 if TYPE_CHECKING:
     from mgc_jax.plan import Plan
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args)
     request = read_request(args)
     if args.out is not None:
-        plans.check_plan(args.out, request.sites, request.bands)
+        writing.check_plan(args.out, request.sites, request.bands)
 
     options = {name: value for name in _PASSED_ON if (value := getattr(args, name)) is not None}
     deadline = None if args.time_limit is None else args.started + args.time_limit
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     plan = run_until(deadline, "allocate", request.network, request.bands, **options)
     if args.out is not None:
         with interruptible():  # a Ctrl-C that comes just too late must not cost the plan
-            plans.write_plan(args.out, request.sites, plan.assignment, request.columns)
+            writing.write_plan(args.out, request.sites, plan.assignment, request.columns)
     if args.plot is not None:
         plan.plot(args.plot)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import mgc_jax
-from mgc_jax.io.table import AXES, DECIMALS, FORMATS, Options
+from mgc_jax.io.tables.table import AXES, DECIMALS, FORMATS, Options
 
 _METHODS = ("certified", "fast", "paper", "exact", "gb-dfr", "glc", "sfr")
 

@@ -16,9 +16,9 @@ from mgc_jax.cli.planning.rules import Rules, read_rules
 from mgc_jax.cli.planning.source import read_source
 from mgc_jax.cli.planning.translation import translated
 from mgc_jax.cli.solving import check_outputs, run_until
-from mgc_jax.io import plans
+from mgc_jax.io.plans import writing
+from mgc_jax.io.positions.space import Space, colocation_remark
 from mgc_jax.io.reading import about
-from mgc_jax.io.space import Space, crowding
 from mgc_jax.model.geometry import earth_centred
 from mgc_jax.network import Network
 
@@ -28,11 +28,11 @@ _NO_BOUND = "the time limit came before any bound, so this plan may be rough; al
 def run(args: argparse.Namespace) -> int:
     """Everything that can be checked is checked before the solve."""
     flags.check(args)
-    check_outputs(args, (*plans.SUFFIXES, plans.ASSIGNMENT))
+    check_outputs(args, (*writing.SUFFIXES, writing.ASSIGNMENT))
     rules = _read(args)
     if args.out is not None:
         bands = 0 if rules.pci else len(rules.channels or [1])
-        plans.check_plan(args.out, rules.source.own, bands + 1)
+        writing.check_plan(args.out, rules.source.own, bands + 1)
     outcome = _solved(rules, args)
     if args.out is not None:
         with interruptible():  # a Ctrl-C that comes just too late must not cost the plan
@@ -92,7 +92,7 @@ def _write(outcome: Outcome, args: argparse.Namespace) -> None:
     assignment = np.zeros((len(held), len(place)), bool)
     for link, channels in enumerate(held if place else ()):
         assignment[link, [place[channel] for channel in channels]] = True
-    plans.write_plan(args.out, source.own, assignment, source.used, held)
+    writing.write_plan(args.out, source.own, assignment, source.used, held)
 
 
 def _input_rows(rules: Rules) -> list[str]:
@@ -101,7 +101,7 @@ def _input_rows(rules: Rules) -> list[str]:
     told = [row("read", "; ".join(rows.table.notes))]
     if rows.skipped:
         told.append(row("skipped", f"{len(rows.skipped):,} of {len(rows.lines):,} rows"))
-    if rules.pci is None and (remark := crowding(rows)):
+    if rules.pci is None and (remark := colocation_remark(rows)):
         told.append(row("spots", remark))
     if rules.deployed is not None:
         kept, most = sum(map(bool, rules.deployed)), rules.max_changes

@@ -6,7 +6,7 @@ from pathlib import Path
 from mgc_jax.cli.console import DONE, row
 from mgc_jax.cli.solving import PICTURES, run_until
 from mgc_jax.generate import random_network
-from mgc_jax.io.atomic import check_output
+from mgc_jax.io.files.atomic import check_output
 
 
 def run(args: argparse.Namespace) -> int:

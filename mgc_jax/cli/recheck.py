@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mgc_jax.io.space import Space
+from mgc_jax.io.positions.space import Space
 from mgc_jax.model import limits
 
 _BATCH = 512

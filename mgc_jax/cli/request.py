@@ -8,11 +8,12 @@ import numpy as np
 
 from mgc_jax.cli.arguments import reading_options
 from mgc_jax.cli.console import row, warn
-from mgc_jax.io.columns.names import fold
-from mgc_jax.io.deployed import Match, read_match
+from mgc_jax.io.network import build_network
+from mgc_jax.io.plans.deployed import Match, read_match
+from mgc_jax.io.positions.space import colocation_remark
 from mgc_jax.io.reading import about, read_sites
-from mgc_jax.io.sites import Sites
-from mgc_jax.io.space import crowding
+from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.text.names import fold
 from mgc_jax.model import limits
 from mgc_jax.network import Network
 
@@ -54,7 +55,7 @@ def read_request(args: argparse.Namespace) -> Request:
                 table.notes.append(f"{name.replace('_', ' ')} from {table.header[columns[-1]]!r}")
             if demand is not None:
                 options[name] = demand
-        network = sites.network(args.distance, args.radius, args.weight)
+        network = build_network(sites, args.distance, args.radius, args.weight)
         named = (args.radius, args.weight, args.height, args.within)
         columns += [i for name in named if name is not None for i in table.find_all(name)]
 
@@ -64,7 +65,7 @@ def read_request(args: argparse.Namespace) -> Request:
         request.report.append(
             row("skipped", f"{len(sites.skipped):,} of {len(sites.lines):,} rows")
         )
-    if remark := crowding(sites):
+    if remark := colocation_remark(sites):
         request.report.append(row("spots", remark))
     if kept is not None:
         _pin(request, kept)

@@ -9,14 +9,14 @@ from typing import Any
 
 from mgc_jax.cli.compiling import Compilation
 from mgc_jax.cli.console import interruptible, warn
-from mgc_jax.io import plans
-from mgc_jax.io.atomic import check_output
+from mgc_jax.io.files.atomic import check_output
+from mgc_jax.io.plans import writing
 
 PICTURES = (".png", ".svg", ".pdf")
 _LEAST_SECONDS = 1e-3
 
 
-def check_outputs(args: argparse.Namespace, formats: Sequence[str] = plans.SUFFIXES) -> None:
+def check_outputs(args: argparse.Namespace, formats: Sequence[str] = writing.SUFFIXES) -> None:
     """Refuse an --out or --plot that could not be written, or that would replace an input."""
     named = args.file, args.keep, getattr(args, "neighbours", None)
     inputs = [path for path in named if path is not None]

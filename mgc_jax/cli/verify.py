@@ -11,12 +11,12 @@ from mgc_jax.cli.console import DONE, FELL_SHORT, row, warn
 from mgc_jax.cli.planning import flags
 from mgc_jax.cli.planning import verify as channels
 from mgc_jax.cli.recheck import Clashes, check_graph, check_space
-from mgc_jax.io.channels import plan_column
-from mgc_jax.io.deployed import read_match, read_plan
+from mgc_jax.io.plans.channels import plan_column
+from mgc_jax.io.plans.deployed import read_match, read_plan
+from mgc_jax.io.positions.space import explaining_limits, measure
 from mgc_jax.io.reading import about, read_sites, read_table
-from mgc_jax.io.sites import Sites
-from mgc_jax.io.space import explaining_limits
-from mgc_jax.io.table import Options
+from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.tables.table import Options
 
 _LISTED = 1_000
 
@@ -67,7 +67,7 @@ def _print_summary(sites: Sites, held: np.ndarray, clashes: Clashes) -> None:
 def _by_position(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
     sites, held = read_plan(args.file, reading_options(args))
     with about(args.file), explaining_limits(sites):
-        return sites, held, check_space(sites.space(args.distance, args.radius), held)
+        return sites, held, check_space(measure(sites, args.distance, args.radius), held)
 
 
 def _by_graph(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:

@@ -1,4 +1,9 @@
-"""Site lists and conflict graphs in, plans out. Nothing here knows of solving."""
+"""Site lists and conflict graphs in, plans out. Nothing here knows of solving.
+
+`reading` hands a file's bytes to a reader in `formats`, `positions` turns its table into sites, and
+`network` turns those into a `Network`. Each part imports only those before it in this order: text,
+files, tables, positions, formats, reading, network, relations, plans.
+"""
 
 import os
 import warnings
@@ -56,8 +61,9 @@ def read_network(
     Raises:
         ValueError: The file is unreadable, ambiguous or past a limit.
     """
+    from mgc_jax.io.network import build_network
     from mgc_jax.io.reading import about, read_sites
-    from mgc_jax.io.table import Options
+    from mgc_jax.io.tables.table import Options
 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's name, not a {type(path).__name__}")
@@ -66,7 +72,7 @@ def read_network(
     with about(Path(path)):
         if strict:
             sites.refuse_skipped()
-        network = sites.network(distance, radius, weight)
+        network = build_network(sites, distance, radius, weight)
     if remarks := sites.table.warnings + sites.skip_report():
         warnings.warn(f"{path}: " + "; ".join(remarks), stacklevel=2)
     return network

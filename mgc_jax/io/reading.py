@@ -8,12 +8,8 @@ from itertools import starmap
 from pathlib import Path
 from typing import TextIO
 
-from mgc_jax.io import encoding, jsontext, sizes, source
-from mgc_jax.io.columns.layout import has_layout
-from mgc_jax.io.columns.names import end_columns
-from mgc_jax.io.columns.positions import locate
+from mgc_jax.io.files import archive, sizes, source
 from mgc_jax.io.formats import (
-    archive,
     cost259,
     delimited,
     dimacs,
@@ -36,8 +32,12 @@ from mgc_jax.io.formats import (
     xls,
     xlsx,
 )
-from mgc_jax.io.sites import Sites
-from mgc_jax.io.table import Options, Table
+from mgc_jax.io.positions.layout import has_layout
+from mgc_jax.io.positions.locating import locate
+from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.tables.table import Options, Table
+from mgc_jax.io.text import encoding, jsontext
+from mgc_jax.io.text.names import end_columns
 
 _GRAPH_READERS: dict[str, Callable[[TextIO], Sites]] = {
     "metis": metis.read,

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mgc_jax import allocation
-from mgc_jax.io import plans
+from mgc_jax.io.plans import writing
 from mgc_jax.runtime import disk_cache
 
 ALLOCATE = "allocate sites.csv --distance 150 --method exact --out plan.csv"
@@ -81,7 +81,7 @@ def test_a_weighted_metis_graph(mgc, bands):
     assert bands() == {"1": "0", "2": "1", "3": "1"}
 
 
-@pytest.mark.parametrize("suffix", plans.SUFFIXES)
+@pytest.mark.parametrize("suffix", writing.SUFFIXES)
 def test_no_links_give_an_empty_plan(mgc, suffix):
     Path("none.csv").write_text("id,lat,lon\n")
     run = mgc(f"allocate none.csv --distance 1 --json --out plan{suffix} --plot plan.png")
@@ -120,14 +120,14 @@ def test_ctrl_c_before_the_solve_writes_nothing(mgc, monkeypatch):
 
 @pytest.mark.parametrize(("presses", "status", "files"), [(1, 0, 2), (2, 130, 1)])
 def test_only_a_second_ctrl_c_stops_the_writing(mgc, folder, monkeypatch, presses, status, files):
-    write = plans.delimited.write
+    write = writing.delimited.write
 
     def interrupted(*arguments):
         write(*arguments)
         for _ in range(presses):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(plans.delimited, "write", interrupted)
+    monkeypatch.setattr(writing.delimited, "write", interrupted)
     assert mgc(ALLOCATE).status == status
     assert len(list(folder.iterdir())) == files
 

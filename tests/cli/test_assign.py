@@ -10,7 +10,7 @@ import pytest
 
 from mgc_jax.channels.search import portfolio
 from mgc_jax.channels.search.incumbent import Incumbent
-from mgc_jax.io.plans import SUFFIXES
+from mgc_jax.io.plans.writing import SUFFIXES
 
 STORED = Path(__file__).parent / "stored"
 ROOMS = "assign rooms.csv --distance 100"

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mgc_jax.io.plans import SUFFIXES
+from mgc_jax.io.plans.writing import SUFFIXES
 
 KEEP = "allocate new.csv --distance 150 --method exact --keep old.csv --out plan.csv"
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mgc_jax.io.plans import SUFFIXES
+from mgc_jax.io.plans.writing import SUFFIXES
 
 PLAN = "id,lat,lon,r,band_1,band_2\na,0,1,60,1,1\nb,0,1.001,60,0,1\nc,0,1.002,1,1,0\nd,,,,,\n"
 

@@ -8,7 +8,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from mgc_jax.io.reading import read_sites
-from mgc_jax.io.table import Options
+from mgc_jax.io.tables.table import Options
 
 
 @pytest.fixture

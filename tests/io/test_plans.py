@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mgc_jax.io.deployed import read_plan
-from mgc_jax.io.plans import SUFFIXES, check_plan, write_plan
+from mgc_jax.io.plans.deployed import read_plan
+from mgc_jax.io.plans.writing import SUFFIXES, check_plan, write_plan
 from mgc_jax.io.reading import read_sites
-from mgc_jax.io.table import Options, padded, text_of
+from mgc_jax.io.tables.table import Options
+from mgc_jax.io.text.cells import padded, text_of
 
 cells = (
     st.text(st.characters(codec="utf-8"), max_size=8)

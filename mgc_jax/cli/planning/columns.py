@@ -11,8 +11,8 @@ from jaxtyping import Float, Int
 
 from mgc_jax.cli.planning import spectrum
 from mgc_jax.cli.planning.source import Source
-from mgc_jax.io.channels import Channel, Held, cell_of, channels_in, has_no_value, mentioned
-from mgc_jax.io.table import quote, text_of
+from mgc_jax.io.plans.channels import Channel, Held, cell_of, channels_in, has_no_value, mentioned
+from mgc_jax.io.text.cells import quote, text_of
 from mgc_jax.model import limits
 
 _FARTHEST = 1 << 30  # a separation past this is as impossible

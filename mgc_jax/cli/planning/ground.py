@@ -10,8 +10,8 @@ from jaxtyping import Float, Int
 
 from mgc_jax.cli.planning import flags
 from mgc_jax.cli.planning.source import Source
+from mgc_jax.io.positions.space import Space, explaining_limits, measure
 from mgc_jax.io.reading import about
-from mgc_jax.io.space import Space, explaining_limits
 
 
 class Geometry(NamedTuple):
@@ -41,9 +41,9 @@ def with_pairs(source: Source, args: argparse.Namespace, geometry: Geometry) -> 
         measured = flags.given(args, ["distance", "radius", "falloff", "azimuth"])
         if source.neighbours is not None and not measured:
             sites.table.notes.append("with no --distance, the neighbours are the pairs")
-            space, pairs = sites.space(0), source.neighbours
+            space, pairs = measure(sites, 0), source.neighbours
         else:
-            space = sites.space(args.distance, args.radius)
+            space = measure(sites, args.distance, args.radius)
             pairs = geometry.conflicts(space)
         costs = None
         if args.falloff or args.azimuth is not None:

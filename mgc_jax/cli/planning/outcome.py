@@ -9,7 +9,7 @@ from mgc_jax.cli.console import row
 from mgc_jax.cli.planning import report
 from mgc_jax.cli.planning.audit import Findings, cost_of
 from mgc_jax.cli.planning.rules import Rules, distinct
-from mgc_jax.io.channels import Channel
+from mgc_jax.io.plans.channels import Channel
 from mgc_jax.model.options import PRECISION
 from mgc_jax.plan import STOPS
 

@@ -8,7 +8,7 @@ import numpy as np
 from mgc_jax.cli.planning.audit import Findings
 from mgc_jax.cli.planning.ground import azimuths
 from mgc_jax.cli.planning.rules import Rules
-from mgc_jax.io.channels import Channel
+from mgc_jax.io.plans.channels import Channel
 from mgc_jax.network import Network
 from mgc_jax.plotting import Remaining, plot_plan
 

@@ -12,10 +12,10 @@ from jaxtyping import Float, Int
 from mgc_jax.cli.arguments import reading_options
 from mgc_jax.cli.planning import columns, spectrum
 from mgc_jax.cli.planning.source import Source
-from mgc_jax.io.channels import Channel, Held
-from mgc_jax.io.deployed import match_channels
+from mgc_jax.io.plans.channels import Channel, Held
+from mgc_jax.io.plans.deployed import match_channels
 from mgc_jax.io.reading import about
-from mgc_jax.io.sites import Sites
+from mgc_jax.io.tables.sites import Sites
 from mgc_jax.model import limits
 
 

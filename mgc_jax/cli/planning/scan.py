@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgc_jax.io.channels import Channel, channels_in
-from mgc_jax.io.pairs import Pairs
-from mgc_jax.io.sites import graph_sites
-from mgc_jax.io.table import quote
+from mgc_jax.io.plans.channels import Channel, channels_in
+from mgc_jax.io.relations.pairs import Pairs
+from mgc_jax.io.tables.sites import graph_sites
+from mgc_jax.io.text.cells import quote
 
 
 def with_foreign_last(scan: Pairs, name: str) -> tuple[Pairs, list[Channel]]:

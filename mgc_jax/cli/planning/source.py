@@ -18,13 +18,13 @@ from jaxtyping import Float, Int
 from mgc_jax.cli.arguments import reading_options
 from mgc_jax.cli.planning import flags
 from mgc_jax.cli.planning.scan import with_foreign_last
-from mgc_jax.io.channels import Channel, has_no_value
-from mgc_jax.io.columns.numbers import read_numbers
-from mgc_jax.io.neighbours import read_neighbours
-from mgc_jax.io.pairs import Pairs, doubts_of_sign, read_pairs, unit_note
+from mgc_jax.io.plans.channels import Channel, has_no_value
 from mgc_jax.io.reading import about, read_sites
-from mgc_jax.io.sites import Sites, graph_sites
-from mgc_jax.io.table import quote
+from mgc_jax.io.relations.neighbours import read_neighbours
+from mgc_jax.io.relations.pairs import Pairs, doubts_of_sign, read_pairs, unit_note
+from mgc_jax.io.tables.sites import Sites, graph_sites
+from mgc_jax.io.text.cells import quote
+from mgc_jax.io.text.numbers import read_numbers
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ The tables list centre channels, as the standard's operating classes do. The sol
 import argparse
 from collections.abc import Sequence
 
-from mgc_jax.io.channels import Channel, listed
+from mgc_jax.io.plans.channels import Channel, listed
 from mgc_jax.model import limits
 
 CELL_IDS = {"lte": range(504), "nr": range(1008)}

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from mgc_jax.channels import pci, widths, wifi
 from mgc_jax.cli.planning.rules import Rules
-from mgc_jax.io.channels import Channel, Held
+from mgc_jax.io.plans.channels import Channel, Held
 from mgc_jax.model import limits
 
 if TYPE_CHECKING:

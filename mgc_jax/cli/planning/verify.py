@@ -14,11 +14,11 @@ from mgc_jax.cli.planning import flags, ground, report
 from mgc_jax.cli.planning.audit import Findings, audit
 from mgc_jax.cli.planning.rules import Rules, read_rules
 from mgc_jax.cli.planning.source import Source, read_source, source_of
-from mgc_jax.io.channels import Held
-from mgc_jax.io.columns.positions import locate
-from mgc_jax.io.deployed import channels_by_row, match_channels, refuse_unusable, with_rows
+from mgc_jax.io.plans.channels import Held
+from mgc_jax.io.plans.deployed import channels_by_row, match_channels, refuse_unusable, with_rows
+from mgc_jax.io.positions.locating import locate
+from mgc_jax.io.positions.space import Space
 from mgc_jax.io.reading import about, read_table
-from mgc_jax.io.space import Space
 
 _WORST, _CLASHES, _BREACHES = 10, 100, 1_000  # how many of each are listed
 

@@ -1,1 +1,1 @@
-"""One module for each file format. They know bytes and rows, not what a column means."""
+"""One module for each file format. Each turns bytes into a `Table`, or into a graph's `Sites`."""

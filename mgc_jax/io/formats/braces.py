@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mgc_jax.io.table import quote
+from mgc_jax.io.text.cells import quote
 
 _TOKEN = re.compile(r"\#[^\n]*|\|[^|]*\||\([^(){};#]*\)|[^\s{};#|()]+|[^\s]|\n")
 _WHOLE = re.compile(r"[-+]?[0-9]{1,9}(?:\.0*)?")

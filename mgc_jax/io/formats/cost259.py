@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from mgc_jax.io.formats.braces import Reader, Statement, parts, quoted, unquoted, whole
-from mgc_jax.io.scenario import Scenario
-from mgc_jax.io.sites import Sites, graph_sites
-from mgc_jax.io.table import Row, Table, quote
+from mgc_jax.io.tables.scenario import Scenario
+from mgc_jax.io.tables.sites import Sites, graph_sites
+from mgc_jax.io.tables.table import Row, Table
+from mgc_jax.io.text.cells import quote
 from mgc_jax.model import limits
 
 __all__ = ["Scenario", "assignment_text", "is_cost259", "read"]

@@ -8,11 +8,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mgc_jax.io import sizes
-from mgc_jax.io.columns.header import SAMPLE_ROWS, Header, find_header
-from mgc_jax.io.columns.names import band_number
-from mgc_jax.io.encoding import open_text, warnings
-from mgc_jax.io.table import Row, Table, text_of
+from mgc_jax.io.files import sizes
+from mgc_jax.io.tables.header import SAMPLE_ROWS, Header, find_header
+from mgc_jax.io.tables.table import Row, Table
+from mgc_jax.io.text.cells import text_of
+from mgc_jax.io.text.encoding import open_text, warnings
+from mgc_jax.io.text.names import band_number
 from mgc_jax.model.limits import LimitError
 
 _SEPARATORS = "\t;|, "  # where several fit, the one least often found in text wins

@@ -8,8 +8,8 @@ from typing import TextIO
 
 import numpy as np
 
-from mgc_jax.io.sites import Sites, graph_sites
-from mgc_jax.io.table import quote
+from mgc_jax.io.tables.sites import Sites, graph_sites
+from mgc_jax.io.text.cells import quote
 from mgc_jax.model import limits
 
 # What the lines of `p band`, the dialect of bandwidth colouring, say beyond their conflicts.

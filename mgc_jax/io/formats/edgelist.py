@@ -7,11 +7,12 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from mgc_jax.io.columns.header import SAMPLE_ROWS
-from mgc_jax.io.columns.names import end_columns, is_total
-from mgc_jax.io.columns.totals import REASON, is_total_row
-from mgc_jax.io.sites import Sites, graph_sites
-from mgc_jax.io.table import Table, padded, text_of
+from mgc_jax.io.tables.header import SAMPLE_ROWS
+from mgc_jax.io.tables.sites import Sites, graph_sites
+from mgc_jax.io.tables.table import Table
+from mgc_jax.io.tables.totals import REASON, is_total_row
+from mgc_jax.io.text.cells import padded, text_of
+from mgc_jax.io.text.names import end_columns, is_total
 from mgc_jax.model import limits
 
 _Ends = Iterator[tuple[str, list[str]]]  # where a row is, and the links that it names

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import features, sizes
-from mgc_jax.io.source import library_errors
-from mgc_jax.io.table import Table
+from mgc_jax.io.files import sizes
+from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.positions import features
+from mgc_jax.io.tables.table import Table
 from mgc_jax.model import limits
 
 # Well-known binary: a byte for the byte order, the kind, then coordinates or a count of parts.

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mgc_jax.io import features as layer
-from mgc_jax.io import sizes
-from mgc_jax.io.columns import crs
-from mgc_jax.io.jsontext import Numeral, dump
-from mgc_jax.io.table import Table, quote, text_of
+from mgc_jax.io.files import sizes
+from mgc_jax.io.positions import crs
+from mgc_jax.io.positions import features as layer
+from mgc_jax.io.tables.table import Table
+from mgc_jax.io.text.cells import quote, text_of
+from mgc_jax.io.text.jsontext import Numeral, dump
 from mgc_jax.model import limits
 
 

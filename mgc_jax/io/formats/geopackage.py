@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import features, sizes, source
-from mgc_jax.io.choosing import choose
-from mgc_jax.io.columns import crs
-from mgc_jax.io.columns.numbers import number_or_text
+from mgc_jax.io.files import sizes, source
+from mgc_jax.io.files.choosing import choose
 from mgc_jax.io.formats import gdal
-from mgc_jax.io.table import Options, Table, text_of
+from mgc_jax.io.positions import crs, features
+from mgc_jax.io.tables.table import Options, Table
+from mgc_jax.io.text.cells import text_of
+from mgc_jax.io.text.numbers import number_or_text
 
 MAGIC = b"SQLite format 3\0"
 MOST_COLUMNS = 1_998  # SQLite's 2,000, less the key and the geometry

@@ -3,10 +3,10 @@
 import re
 from xml.etree.ElementTree import Element, SubElement
 
-from mgc_jax.io import features
-from mgc_jax.io.choosing import choose
+from mgc_jax.io.files.choosing import choose
 from mgc_jax.io.formats import markup
-from mgc_jax.io.table import Options, Table
+from mgc_jax.io.positions import features
+from mgc_jax.io.tables.table import Options, Table
 from mgc_jax.model import limits
 
 _LAYERS = {"waypoints": "wpt", "route_points": "rtept", "track_points": "trkpt"}

@@ -10,13 +10,13 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from mgc_jax.io import features
-from mgc_jax.io.choosing import choose
-from mgc_jax.io.columns import crs
-from mgc_jax.io.columns.names import CRS_COLUMN, GEOMETRY_COLUMNS
-from mgc_jax.io.columns.numbers import read_number
+from mgc_jax.io.files.choosing import choose
 from mgc_jax.io.formats import gdal, markup
-from mgc_jax.io.table import Options, Table, quote, text_of
+from mgc_jax.io.positions import crs, features
+from mgc_jax.io.tables.table import Options, Table
+from mgc_jax.io.text.cells import quote, text_of
+from mgc_jax.io.text.names import CRS_COLUMN, GEOMETRY_COLUMNS
+from mgc_jax.io.text.numbers import read_number
 from mgc_jax.model import limits
 
 MAP_COLUMNS = [*GEOMETRY_COLUMNS["xy"], CRS_COLUMN]

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import sizes
-from mgc_jax.io.columns import names
-from mgc_jax.io.columns.header import SAMPLE_ROWS
-from mgc_jax.io.columns.labels import label, label_column, loose_label
-from mgc_jax.io.columns.numbers import decimal_mark, plain_floats, read_numbers
+from mgc_jax.io.files import sizes
 from mgc_jax.io.formats import matrices
-from mgc_jax.io.sites import Sites
-from mgc_jax.io.table import DECIMALS, Options, Table, is_blank, padded, quote, text_of
+from mgc_jax.io.tables.header import SAMPLE_ROWS
+from mgc_jax.io.tables.labels import label_column, loose_key
+from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.tables.table import DECIMALS, Options, Table
+from mgc_jax.io.text import names
+from mgc_jax.io.text.cells import is_blank, name_key, padded, quote, text_of
+from mgc_jax.io.text.numbers import decimal_mark, plain_floats, read_numbers
 from mgc_jax.model import limits
 
 _NO_ENTRY = {"", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "false"}
@@ -74,7 +75,7 @@ def _links(
         table.notes.append(f"the matrix ends on {table.unit} {lines[count - 1]}")
     lines, titles = lines[:count], titles[:count]
     index: dict[str, int] = {}
-    for line, name in zip(lines, map(label, titles), strict=True):
+    for line, name in zip(lines, map(name_key, titles), strict=True):
         if not name:
             raise ValueError(f"{table.unit} {line} of the matrix names no link; name or remove it")
         if name in index:
@@ -88,13 +89,13 @@ def _links(
 
 def _count_links(table: Table, lines: list[int], titles: list[Any]) -> int:
     """How many rows stand above any totals and footnotes. A footnote is a row of one cell."""
-    across = set(map(loose_label, table.header)) - {""}
+    across = set(map(loose_key, table.header)) - {""}
     count = len(lines)
-    if loose_label(titles[-1]) not in across:
-        single = {line for line, cells in table.rows() if sum(map(bool, map(label, cells))) == 1}
-        while lines[count - 1] in single and loose_label(titles[count - 1]) not in across:
+    if loose_key(titles[-1]) not in across:
+        single = {line for line, cells in table.rows() if sum(map(bool, map(name_key, cells))) == 1}
+        while lines[count - 1] in single and loose_key(titles[count - 1]) not in across:
             count -= 1
-    last = loose_label(titles[count - 1])
+    last = loose_key(titles[count - 1])
     return count - (names.is_total(last) and (last not in across or _has_sums(table, count)))
 
 
@@ -113,11 +114,11 @@ def _columns(table: Table, side: int, index: dict[str, int]) -> tuple[dict[int, 
     """The link of each column that names one, and the other columns that have a name."""
     column_of_link: dict[int, int] = {}
     others = []
-    loose = {loose_label(name): link for name, link in index.items()}
-    for column, name in enumerate(map(label, table.header)):
+    loose = {loose_key(name): link for name, link in index.items()}
+    for column, name in enumerate(map(name_key, table.header)):
         if column == side or not name:
             continue
-        link = index.get(name, loose.get(loose_label(name)))
+        link = index.get(name, loose.get(loose_key(name)))
         if link is None:
             others += [column] * (not names.is_total(name))
         elif column_of_link.setdefault(link, column) != column:
@@ -167,5 +168,5 @@ def _number(cell: Any) -> Any:
     """A cell without its unit, and 0 for any of the ways to write that nothing was measured."""
     if not isinstance(cell, str | bool):
         return cell
-    text = _DECIBELS.sub("", label(cell).lower())
+    text = _DECIBELS.sub("", name_key(cell).lower())
     return 0 if text in _NO_ENTRY else 1 if text == "true" else text

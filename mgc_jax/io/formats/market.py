@@ -6,11 +6,11 @@ from typing import TextIO
 
 import numpy as np
 
-from mgc_jax.io import sizes
+from mgc_jax.io.files import sizes
+from mgc_jax.io.files.source import library_errors
 from mgc_jax.io.formats.matrices import graph
-from mgc_jax.io.sites import Sites
-from mgc_jax.io.source import library_errors
-from mgc_jax.io.table import quote
+from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.text.cells import quote
 from mgc_jax.model import limits
 
 BANNER = re.compile(r"\s*%+ ?MatrixMarket", re.IGNORECASE)  # some archives write one %

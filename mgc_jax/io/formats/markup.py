@@ -8,12 +8,13 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
-from mgc_jax.io import features, sizes
-from mgc_jax.io.columns.crs import WGS84
-from mgc_jax.io.columns.names import fold
+from mgc_jax.io.files import sizes
+from mgc_jax.io.files.source import library_errors
 from mgc_jax.io.formats import gdal
-from mgc_jax.io.source import library_errors
-from mgc_jax.io.table import Table
+from mgc_jax.io.positions import features
+from mgc_jax.io.positions.crs import WGS84
+from mgc_jax.io.tables.table import Table
+from mgc_jax.io.text.names import fold
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 START = re.compile(

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import sizes
+from mgc_jax.io.files import sizes
+from mgc_jax.io.files.source import library_errors
 from mgc_jax.io.formats.matrices import from_arrays
-from mgc_jax.io.sites import Sites
-from mgc_jax.io.source import library_errors
+from mgc_jax.io.tables.sites import Sites
 from mgc_jax.model import limits
 
 _UNREAD = (b"MATLAB 7.3", b"# Created by Octave")

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mgc_jax.io.sites import Sites, graph_sites
-from mgc_jax.io.table import quote
+from mgc_jax.io.tables.sites import Sites, graph_sites
+from mgc_jax.io.text.cells import quote
 from mgc_jax.model import limits
 
 _HEADER = re.compile(r"(\d{1,18})\s+(\d{1,18})(?:\s+0*([01]{1,3})(?:\s+(\d+))?)?")

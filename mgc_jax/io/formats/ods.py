@@ -13,10 +13,10 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from mgc_jax.io import sizes
-from mgc_jax.io.columns.header import SAMPLE_ROWS
+from mgc_jax.io.files import sizes
 from mgc_jax.io.formats import markup, workbook
-from mgc_jax.io.table import Row, Table
+from mgc_jax.io.tables.header import SAMPLE_ROWS
+from mgc_jax.io.tables.table import Row, Table
 
 _MIMETYPE = b"application/vnd.oasis.opendocument."
 _CELLS = ("table-cell", "covered-table-cell")

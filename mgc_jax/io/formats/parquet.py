@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io import features, sizes
-from mgc_jax.io.columns import crs
+from mgc_jax.io.files import sizes
+from mgc_jax.io.files.source import library_errors
 from mgc_jax.io.formats import gdal
-from mgc_jax.io.source import library_errors
-from mgc_jax.io.table import Table
+from mgc_jax.io.positions import crs, features
+from mgc_jax.io.tables.table import Table
 
 _MAGIC = b"PAR1"
 _KIND = "Parquet file"

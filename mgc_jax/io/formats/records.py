@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from mgc_jax.io import features, sizes
-from mgc_jax.io.choosing import choose
-from mgc_jax.io.columns import crs
-from mgc_jax.io.columns.layout import has_layout
+from mgc_jax.io.files import sizes
+from mgc_jax.io.files.choosing import choose
 from mgc_jax.io.formats import geojson
-from mgc_jax.io.table import Options, Row, Table
+from mgc_jax.io.positions import crs, features
+from mgc_jax.io.positions.layout import has_layout
+from mgc_jax.io.tables.table import Options, Row, Table
 from mgc_jax.model import limits
 
 _TOP = "."  # the name of a list that is the whole file

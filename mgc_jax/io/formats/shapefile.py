@@ -3,10 +3,11 @@
 import codecs
 from contextlib import suppress
 
-from mgc_jax.io import encoding, sizes, source
-from mgc_jax.io.columns import crs
+from mgc_jax.io.files import sizes, source
 from mgc_jax.io.formats import gdal
-from mgc_jax.io.table import Options, Table
+from mgc_jax.io.positions import crs
+from mgc_jax.io.tables.table import Options, Table
+from mgc_jax.io.text import encoding
 
 MAGIC = b"\0\0\x27\x0a"
 PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")

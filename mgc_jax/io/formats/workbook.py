@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from mgc_jax.io import sizes
-from mgc_jax.io.columns.header import SAMPLE_ROWS, find_header
-from mgc_jax.io.columns.names import fold
-from mgc_jax.io.table import Row, Table, is_blank
+from mgc_jax.io.files import sizes
+from mgc_jax.io.tables.header import SAMPLE_ROWS, find_header
+from mgc_jax.io.tables.table import Row, Table
+from mgc_jax.io.text.cells import is_blank
+from mgc_jax.io.text.names import fold
 from mgc_jax.model import limits
 
 SHEET_ROWS = 1_048_576  # in Excel and LibreOffice; other programs may write more

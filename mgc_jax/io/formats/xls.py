@@ -10,9 +10,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from mgc_jax.io.files.source import library_errors
 from mgc_jax.io.formats import workbook
-from mgc_jax.io.source import library_errors
-from mgc_jax.io.table import Row, Table
+from mgc_jax.io.tables.table import Row, Table
 
 MAGIC = b"\xd0\xcf\x11\xe0"  # of a compound file, which also holds locked xlsx and Word documents
 _KIND = "xls workbook"

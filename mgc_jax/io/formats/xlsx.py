@@ -11,9 +11,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from mgc_jax.io.columns.numbers import number_or_text
 from mgc_jax.io.formats import workbook
-from mgc_jax.io.table import Row, Table, padded, text_of
+from mgc_jax.io.tables.table import Row, Table
+from mgc_jax.io.text.cells import padded, text_of
+from mgc_jax.io.text.numbers import number_or_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = workbook.SHEET_ROWS, 16_384, 32_767
 _FORMULA_END = re.compile(rb"</(?:\w+:)?f>")

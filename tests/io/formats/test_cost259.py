@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mgc_jax.io.formats.cost259 import assignment_text
 from mgc_jax.io.reading import read_sites, read_table
-from mgc_jax.io.table import Options
+from mgc_jax.io.tables.table import Options
 
 SCENARIO = """FORMAT { TYPE SCENARIO; VERSION 1.0; }
 GENERAL_INFORMATION {

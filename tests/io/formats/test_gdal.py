@@ -9,7 +9,7 @@ import pytest
 from pyogrio import raw
 
 from mgc_jax.io.reading import read_sites
-from mgc_jax.io.table import Options
+from mgc_jax.io.tables.table import Options
 
 POINTS = [[659000.5, 6474000], [659100, 6474000]]
 LONG = 89_000_000_000_000_001

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mgc_jax.io.plans import write_plan
+from mgc_jax.io.plans.writing import write_plan
 
 
 def feature(coordinates, kind="Point", **properties):

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mgc_jax.io.network import build_network
+
 
 @st.composite
 def graphs(draw):
@@ -14,7 +16,7 @@ def graphs(draw):
 
 
 def named_edges(sites):
-    network = sites.network(None)
+    network = build_network(sites, None)
     return sorted(tuple(sorted(pair)) for pair in network.ids[network.edges].tolist())
 
 
@@ -27,7 +29,9 @@ def test_metis(read, graph, sized, weighted, valued, end):
         lines.append(" ".join(["1"] * sized + [str(weight)] * weighted + others))
     sites = read(end.join(lines) + end, "a.graph")
     assert named_edges(sites) == edges
-    assert sites.network(None).weights.tolist() == (weights if weighted else [1] * len(weights))
+    assert build_network(sites, None).weights.tolist() == (
+        weights if weighted else [1] * len(weights)
+    )
 
 
 @given(graphs(), st.booleans(), st.sampled_from(["a.col", "a.txt"]))
@@ -121,4 +125,4 @@ def test_bandwidth_colouring_says_what_is_ignored(read):
 def test_the_lines_that_tell_how_a_graph_was_drawn(read, lines, weights):
     sites = read(f"p edge 2 1\n{lines}\ne 1 2\n", "a.col")
     assert named_edges(sites) == [(1, 2)]
-    assert sites.network(None).weights.tolist() == (weights or [1, 1])
+    assert build_network(sites, None).weights.tolist() == (weights or [1, 1])

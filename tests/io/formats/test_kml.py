@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mgc_jax.io.plans import write_plan
+from mgc_jax.io.plans.writing import write_plan
 
 
 def mark(name="a", at="2.25,48.5,0", more=""):

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from mgc_jax.io.network import build_network
 from tests.io.workbooks import WRITERS
 
 SCAN = "ap,a,b,c\na,,-50,-80\nb,-52,,-60\nc,-81,-61,\n"
@@ -64,7 +65,7 @@ def test_any_matrix_comes_back(read, values, name, corner, separator, zero):
 
 def test_another_column_is_a_fact_about_the_links(read):
     sites = read("ap,a,b,load\na,,1,5\nb,1,,7\n")
-    assert sites.network(None, weight="load").weights.tolist() == [5, 7]
+    assert build_network(sites, None, weight="load").weights.tolist() == [5, 7]
     assert "'load'" in sites.table.warnings[0]
 
 

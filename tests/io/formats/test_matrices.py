@@ -11,6 +11,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import sparse
 
 import mgc_jax as mgc
+from mgc_jax.io.network import build_network
 
 PATH = np.eye(4, k=1)
 MARKET = "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 2\n4 3\n"
@@ -58,7 +59,7 @@ def test_every_form_gives_the_values_and_their_graph(read, values):
     for name, write in WRITERS.items():
         sites = read(write(values), name)
         assert sparse.coo_array(sites.matrix).toarray().tolist() == values.tolist(), name
-        assert sites.network(None).edges.tolist() == conflicts, name
+        assert build_network(sites, None).edges.tolist() == conflicts, name
         assert sites.ids[0] == (".np" not in name)
 
 

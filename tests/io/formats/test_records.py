@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+from mgc_jax.io.network import build_network
+
 NODES = [{"id": "a", "location": {"latitude": 53.1, "longitude": 8.8}}, {"id": "b"}]
 LINKS = [{"source": "a", "target": "b"}]
 
@@ -53,7 +55,7 @@ def test_the_answer_of_an_arcgis_server_has_its_system(read):
         for i in range(2)
     ]
     sites = read(json.dumps({"spatialReference": {"wkid": 102100}, "features": features}), "a.json")
-    assert (sites.ids.tolist(), sites.network(250).edges.tolist()) == ([0, 1], [[0, 1]])
+    assert (sites.ids.tolist(), build_network(sites, 250).edges.tolist()) == ([0, 1], [[0, 1]])
 
 
 def test_a_geojson_point_in_a_record_has_its_order(read):

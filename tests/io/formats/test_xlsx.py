@@ -4,7 +4,7 @@ import re
 import pytest
 import xlsxwriter
 
-from mgc_jax.io.formats.archive import unpack
+from mgc_jax.io.files.archive import unpack
 from tests.io.workbooks import xlsx
 
 SITES = [["id", "lat", "lon"], ["a", 48.5, 2.25]]

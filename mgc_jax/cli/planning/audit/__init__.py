@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from mgc_jax.cli.planning.audit import cell_ids, costs, gsm, limits
 from mgc_jax.cli.planning.audit.holdings import Breach, Holdings
 from mgc_jax.cli.planning.rules import Rules
-from mgc_jax.io.channels import Held
+from mgc_jax.io.plans.channels import Held
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mgc_jax.cli.planning.rules import Rules
-from mgc_jax.io.channels import Channel, Held, cell_of
+from mgc_jax.io.plans.channels import Channel, Held, cell_of
 from mgc_jax.model import limits
 
 

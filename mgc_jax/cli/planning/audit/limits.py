@@ -8,7 +8,7 @@ import numpy as np
 from mgc_jax.cli.planning import spectrum
 from mgc_jax.cli.planning.audit.holdings import Breach, Holdings
 from mgc_jax.cli.planning.rules import Rules
-from mgc_jax.io.channels import Channel
+from mgc_jax.io.plans.channels import Channel
 
 
 def changed(rules: Rules, plan: Holdings) -> list[int]:

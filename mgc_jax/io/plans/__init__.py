@@ -1,0 +1,1 @@
+"""Plan files: writing them, reading them back, and matching them to a newer input."""

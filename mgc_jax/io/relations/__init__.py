@@ -1,0 +1,1 @@
+"""Tables whose rows are pairs of links: measured interference, and neighbour lists."""

@@ -1,0 +1,189 @@
+"""A table of pairs: two links on each row, and what it costs if they share a channel."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mgc_jax.io.reading import about, read_table
+from mgc_jax.io.tables import totals
+from mgc_jax.io.tables.sites import Sites, graph_sites
+from mgc_jax.io.tables.table import DECIMALS, Options, Table
+from mgc_jax.io.text.cells import name_key, name_of, quote
+from mgc_jax.io.text.numbers import read_numbers, tidy
+
+_DECIBELS = re.compile(r"\s*db[mw]?$", re.IGNORECASE)
+_MOST_DECIBELS = 2_000  # sums of larger ones would overflow
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """What a table of pairs says.
+
+    Attributes:
+        links: every link that a row names, even a skipped one. Its edges are the usable rows.
+        rows: the table's rows, with the reason for each that is skipped.
+        ends: the two links that each of those rows names, with −1 for a blank.
+        costs: of each edge as a plain ratio, or None if no column has them.
+    """
+
+    links: Sites
+    rows: Sites
+    ends: Int[np.ndarray, "rows 2"]
+    costs: Float[np.ndarray, " edges"] | None
+
+
+def read_pairs(
+    path: Path, options: Options, ends: str, cost: str | None, db: bool, loss: bool = False
+) -> Pairs:
+    """`ends` names two columns with a comma between, and `cost` one: plain, in dB, or a `loss`."""
+    table = read_table(path, replace(options, format=options.format or _text_format(path)))
+    with about(path):
+        columns = table.find_all(ends)
+        if len(set(columns)) != 2 or len(columns) != 2:
+            raise ValueError(f"--pairs is {ends!r}; name two columns from {table.listing()}")
+        columns += [] if cost is None else [table.find(cost)]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"{cost!r} is one of --pairs; name another column with --cost")
+        lines, cells = table.columns(columns)
+        titles = [repr(table.header[column]) for column in columns]
+        ids, pairs = _links(lines, table, cells[0], cells[1])
+        skipped = _unpaired(lines, pairs, ids, titles) | table.faults
+        costs = None
+        if cost is not None:
+            costs = _costs(table, options, cells[2], table.header[columns[2]], db, loss)
+            for row in np.flatnonzero(np.isnan(costs)):
+                skipped.setdefault(lines[row], f"{quote(cells[2][row])} in {titles[2]} is no cost")
+            for row in (row for row in np.flatnonzero(costs < 0) if lines[row] not in skipped):
+                raise ValueError(
+                    f"{table.unit} {lines[row]} has {quote(cells[2][row])} in column {titles[2]}, "
+                    "but a cost cannot be negative; if the column is in dB, give --db"
+                )
+        if lines and all(line in skipped for line in lines):
+            why = f"{table.unit} {lines[0]}: {skipped[lines[0]]}"
+            raise ValueError(f"no row is usable ({why}); check --pairs, --cost and --db")
+
+    table.notes.append(f"pairs from {titles[0]} and {titles[1]}")
+    table.warnings += ["the table has no rows"] * (not lines)
+    if costs is not None:
+        table.notes.append(f"costs from {titles[2]}{unit_note(db, loss)}")
+    return _pairs(table, lines, ids, pairs, skipped, costs)
+
+
+def read_relations(path: Path, options: Options, known: Collection[str]) -> Pairs:
+    """The pairs in a table's first two columns.
+
+    Nothing in a row of two names tells it from a header, unless one of them is a `known` link.
+    """
+    table = read_table(path, Options(encoding=options.encoding, format=_text_format(path)))
+    with about(path):
+        if len(table.header) < 2:
+            raise ValueError("a table of neighbours has two cells on each row; it has one column")
+        lines, (firsts, seconds) = table.columns([0, 1])
+        if not table.headless and any(name_key(title) in known for title in table.header[:2]):
+            lines.insert(0, lines[0] - 1 if lines else 1)
+            firsts.insert(0, table.header[0])
+            seconds.insert(0, table.header[1])
+        ids, pairs = _links(lines, table, firsts, seconds)
+        skipped = _unpaired(lines, pairs, ids, ["column 1", "column 2"]) | table.faults
+    return _pairs(table, lines, ids, pairs, skipped, None)
+
+
+def _pairs(
+    table: Table,
+    lines: list[int],
+    ids: np.ndarray,
+    ends: Int[np.ndarray, "rows 2"],
+    skipped: dict[int, str],
+    costs: Float[np.ndarray, " rows"] | None,
+) -> Pairs:
+    usable = np.flatnonzero([line not in skipped for line in lines])
+    links = graph_sites("pairs", ids, ends[usable], None)
+    links.table.notes, links.table.warnings = table.notes, table.warnings
+    numbers = np.array(lines, np.int64)
+    rows = Sites(table, numbers, usable, numbers[usable], skipped=dict(sorted(skipped.items())))
+    return Pairs(links, rows, ends, None if costs is None else costs[usable])
+
+
+def _text_format(path: Path) -> str | None:
+    """An edge list would be read as a graph, and lose its third column."""
+    return "table" if {".edges", ".edgelist", ".el"} & set(path.suffixes) else None
+
+
+def _links(
+    lines: list[int], table: Table, firsts: list[Any], seconds: list[Any]
+) -> tuple[np.ndarray, Int[np.ndarray, "rows 2"]]:
+    """The names in order of appearance, and each row's two links, with −1 for a blank.
+
+    Spellings that look alike, such as with another kind of space, are one link.
+    """
+    table.faults |= {lines[row]: totals.REASON for row in totals.total_rows(firsts, seconds)}
+    index: dict[str, int] = {}
+    names: list[str] = []
+
+    def link(cell: Any) -> int:
+        name = name_of(cell)
+        if not (key := tidy(name)):
+            return -1
+        if key not in index:
+            index[key] = len(names)
+            names.append(name)
+        return index[key]
+
+    rows = zip(lines, firsts, seconds, strict=True)
+    pairs = [(-1, -1) if line in table.faults else (link(a), link(b)) for line, a, b in rows]
+    folded: dict[str, str] = {}
+    for name in names:
+        if (other := folded.setdefault(name.casefold(), name)) != name:
+            both = f"{quote(other)} and {quote(name)}"
+            table.warnings.append(f"names that differ in case alone are two links, such as {both}")
+            break
+    return np.fromiter(names, object), np.array(pairs, np.int64).reshape(-1, 2)
+
+
+def _unpaired(
+    lines: list[int], pairs: np.ndarray, ids: np.ndarray, titles: list[str]
+) -> dict[int, str]:
+    same = np.flatnonzero((pairs[:, 0] == pairs[:, 1]) & (pairs[:, 0] >= 0))
+    alone = {lines[r]: f"{quote(ids[pairs[r, 0]])} is paired with itself" for r in same}
+    return alone | {lines[row]: f"{titles[end]} is blank" for row, end in np.argwhere(pairs < 0)}
+
+
+def _costs(
+    table: Table, options: Options, cells: list[Any], title: str, db: bool, loss: bool
+) -> np.ndarray:
+    """Plain costs, with NaN where there is none."""
+    if db or loss:
+        cells = [_DECIBELS.sub("", tidy(c)) if isinstance(c, str) else c for c in cells]
+    given = DECIMALS.get(options.decimal or "")
+    values = read_numbers(cells, title, given, "." * (table.separator != ";"))
+    if not db and not loss:
+        return values
+    table.warnings += doubts_of_sign(values, loss)
+    gains = -values if loss else values
+    return 10 ** (np.where(gains <= _MOST_DECIBELS, gains, np.nan) / 10)
+
+
+def doubts_of_sign(decibels: np.ndarray, loss: bool) -> list[str]:
+    """A warning if losses seem to be read as signals, or signals as losses.
+
+    Either mistake makes the farthest pairs cost the most.
+    """
+    values = decibels[~np.isnan(decibels)]
+    if not len(values) or np.median(-values if loss else values) <= 0:
+        return []
+    if loss:
+        return ["most losses are below 0 dB; if they are signals or gains, give --db, not --loss"]
+    return [
+        "most costs are above 0 dB, and the larger ones count as worse; "
+        "if they are losses, give --loss in place of --db"
+    ]
+
+
+def unit_note(db: bool, loss: bool) -> str:
+    """How the summary says what the costs were given in."""
+    return ", as losses in dB" if loss else " in dB" * db

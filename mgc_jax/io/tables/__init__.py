@@ -1,0 +1,1 @@
+"""What the readers return: a `Table` of rows under a header, and the `Sites` in it."""

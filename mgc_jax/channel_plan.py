@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from mgc_jax.model.options import PRECISION
 from mgc_jax.network import Network
@@ -35,20 +35,23 @@ class CostProgress:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChannelPlan:
-    """One band for every link, what that costs, and how far it can be from the least cost.
+    """The bands of every link, what they cost, and how far it can be from the least cost.
 
     Attributes:
-        band: each link's band, counted from 0, in the input's order.
-        lower_bound: no plan within the same limits costs less.
+        band: each link's band, counted from 0, in the input's order. Of several it is the lowest,
+            and for a link with a demand of 0 it is −1.
+        lower_bound: no plan within the same limits and rules costs less.
         pairs: the pairs of links that still interfere, the worst first.
         pair_costs: what each of them costs, both ways together.
-        changes: how many links left their band in `start`.
+        changes: how many links gave up a band of `start`.
         start_cost: what `start` cost among the links that had one of these bands, or None.
         stopped: "optimal", "gap", "time_limit", "stall" or "callback".
         network: the one that was given, or else the pairs of the matrix as conflicts.
         least_bands: where the fewest bands were sought, no plan of no cost has fewer. Else None.
-        clique: in that case, links that all interfere with each other.
+        clique: links that must all keep apart, where they prove a number of bands, or that no
+            plan keeps every rule. Else None.
         channels: what the summary and the picture call the bands; by default 1, 2 and so on.
+        held, breaches: what `assignment`, `broken` and `broken_rules` are read from.
     """
 
     band: Int[np.ndarray, " links"]
@@ -65,10 +68,32 @@ class ChannelPlan:
     least_bands: int | None = None
     clique: Int[np.ndarray, " clique"] | None = None
     channels: tuple[str, ...] | None = None
+    held: Bool[np.ndarray, "links bands"] | None = None
+    breaches: tuple[tuple[int, int, str], ...] = ()
+
+    @property
+    def assignment(self) -> Bool[np.ndarray, "links bands"]:
+        """Which link holds which band."""
+        return self.band[:, None] == np.arange(self.bands) if self.held is None else self.held
+
+    @property
+    def broken(self) -> Int[np.ndarray, "count 2"]:
+        """The pairs of links that break a rule, lower link first. (i, i) is a link's own bands."""
+        return np.array([breach[:2] for breach in self.breaches], np.int64).reshape(-1, 2)
+
+    @property
+    def broken_rules(self) -> tuple[str, ...]:
+        """For each `broken` pair a rule that it breaks, such as "separation of 2"."""
+        return tuple(breach[2] for breach in self.breaches)
 
     @property
     def gap(self) -> float:
-        """The share of the cost that may be needless; or of the bands, if seeking the fewest."""
+        """The share of the cost that may be needless; or of the bands, if seeking the fewest.
+
+        It is 1 for a plan that breaks a rule.
+        """
+        if self.breaches:
+            return 1.0
         if self.least_bands is not None:
             return 1 - self.least_bands / self.bands
         return (self.cost - self.lower_bound) / self.cost if self.cost > 0 else 0.0
@@ -80,29 +105,35 @@ class ChannelPlan:
 
     def __repr__(self) -> str:
         size = f"{len(self.band):,} links, {self.bands} bands"
-        return f"ChannelPlan({size}, cost {self.cost:.10g}, gap {self.gap:.4%})"
+        broken = f", {len(self.breaches):,} broken" * bool(self.breaches)
+        return f"ChannelPlan({size}, cost {self.cost:.10g}, gap {self.gap:.4%}{broken})"
 
     def summary(self) -> str:
         """The lines that the command prints."""
-        use = np.bincount(self.band, minlength=self.bands)
+        held = self.band if self.held is None else np.nonzero(self.held)[1]
+        use = np.bincount(held, minlength=self.bands)
         shown = [f"{name}: {count:,}" for name, count in zip(self._names(), use, strict=True)]
         rows = [("links", f"{len(self.band):,}"), ("pairs", f"{len(self.network.edges):,}")]
         rows += [("bands", f"{self.bands:,}"), ("links on", _listed(shown, "; "))]
         if self.start_cost is not None:
             rows += [("cost before", f"{self.start_cost:,.10g}"), ("changes", f"{self.changes:,}")]
         left = f"{len(self.pairs):,} pair{'s' * (len(self.pairs) != 1)}"
-        rows.append(("cost", f"{self.cost:,.10g}" + f", in {left}" * (self.cost > 0)))
+        rows.append(("cost", f"{self.cost:,.10g}" + f", in {left}" * bool(len(self.pairs))))
         if self.least_bands is None or self.clique is None:
             rows.append(("lower bound", f"{self.lower_bound:,.10g}"))
         else:
             rows.append(("lower bound", f"{self.least_bands:,} band{'s' * (self.least_bands > 1)}"))
-            if len(self.clique) > 1:
-                links = _listed([str(name) for name in self.network.ids[self.clique]], ", ")
-                rows.append(("clique", f"{len(self.clique):,} links that all interfere: {links}"))
+        if self.clique is not None and len(self.clique) > 1:
+            links = _listed([str(name) for name in self.network.ids[self.clique]], ", ")
+            verdict = "cannot all keep their rules" if self.breaches else "all interfere"
+            rows.append(("clique", f"{len(self.clique):,} links that {verdict}: {links}"))
         rows.append(("gap", f"{self.gap:.4%} ({STOPS[self.stopped]})"))
+        if self.breaches:
+            count = len(self.breaches)
+            rows.append(("broken", f"the rules of {count:,} pair{'s' * (count > 1)}"))
+            rows += [("", f"{self._pair(i, j)}: {rule}") for i, j, rule in self.breaches[:_NAMED]]
         for at, (pair, cost) in enumerate(zip(self.pairs[:_WORST], self.pair_costs, strict=False)):
-            ends = (f"{self.network.ids[i]} on {self._names()[self.band[i]]}" for i in pair)
-            rows.append(("" if at else "worst pairs", f"{' and '.join(ends)}: {cost:,.6g}"))
+            rows.append(("" if at else "worst pairs", f"{self._pair(*pair)}: {cost:,.6g}"))
         rows.append(("time", f"{self.seconds:.2f} s"))
         return "\n".join(f"{name:<12} {text}" for name, text in rows)
 
@@ -110,12 +141,25 @@ class ChannelPlan:
         """Draw the bands and the interference left, on `ax` or a new figure, and save to `path`."""
         from mgc_jax.plotting import Remaining, plot_plan
 
-        held = self.band[:, None] == np.arange(self.bands)
         caption = f"cost {self.cost:,.6g}, gap {self.gap:.2%}"
         remaining = Remaining(self.pairs, self.pair_costs)
         return plot_plan(
-            self.network, held, caption, path, ax=ax, channels=self.channels, remaining=remaining
+            self.network,
+            self.assignment,
+            caption,
+            path,
+            ax=ax,
+            channels=self.channels,
+            remaining=remaining,
         )
+
+    def _pair(self, *links: int) -> str:
+        """Two links with their bands, or one if they are the same."""
+        names, ends = self._names(), []
+        for link in dict.fromkeys(links):
+            own = [self.band[link]] if self.held is None else np.flatnonzero(self.held[link])
+            ends.append(f"{self.network.ids[link]} on {';'.join(names[band] for band in own)}")
+        return " and ".join(ends)
 
     def _names(self) -> list[str]:
         return list(self.channels or map(str, range(1, self.bands + 1)))

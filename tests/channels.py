@@ -108,9 +108,11 @@ def highs(case):
 def as_problem(case):
     """The checked problem, for tests of the method's parts."""
     from mgc_jax.channels import inputs
+    from mgc_jax.channels.carriers import Carriers
 
-    matrix, links = inputs.checked_matrix(case["interference"]), len(case["interference"])
-    pins = inputs.checked_pins(case.get("pinned"), links)
-    start = inputs.checked_start(case.get("start"), links)
-    limits = case.get("overlap"), case.get("allowed"), pins, start, case.get("max_changes")
-    return inputs.checked(matrix, np.arange(links), case["bands"], *limits)
+    rest, ids = dict(case), np.arange(len(case["interference"]))
+    matrix = inputs.checked_matrix(rest.pop("interference"))
+    carriers = Carriers.checked(ids, *(rest.pop(k, None) for k in ("demand", "pinned", "start")))
+    if "max_changes" in rest:
+        rest["max_changes"] -= carriers.retired
+    return inputs.checked(matrix, ids, carriers, **rest)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mgc_jax as mgc
-from mgc_jax.channels.search import enumeration, portfolio
+from mgc_jax.channels.search import enumeration, turns
 from tests.channels import brute_force, cases, draw_case, highs, obeys, score, sliding
 
 TRIANGLE = mgc.Network.from_edges(3, [(0, 1), (1, 2), (0, 2)], ids=["a", "b", "c"])
@@ -105,7 +105,7 @@ def test_a_seed_gives_one_plan_whoever_watches(town):
 
 
 def test_a_search_that_gains_nothing_stops(town, monkeypatch):
-    monkeypatch.setattr(portfolio, "QUICK", portfolio.Patience(100, cost=0.1, bound=0.1))
+    monkeypatch.setattr(turns, "QUICK", turns.Patience(100, cost=0.1, bound=0.1))
     assert mgc.assign(town, 3, gap=0).stopped == "stall"
 
 
@@ -144,7 +144,7 @@ def test_new_links_among_kept_ones_are_proven(town):
 @settings(max_examples=60)
 @given(st.integers(0, 2**32), st.booleans())
 def test_the_fewest_bands_agree_with_brute_force(monkeypatch, seed, enumerated):
-    monkeypatch.setattr(enumeration, "_MOST_LINKS", 30 * enumerated)
+    monkeypatch.setattr(enumeration, "_MOST_CARRIERS", 30 * enumerated)
     case = draw_case(seed, 5, 3)
     case = {k: v for k, v in case.items() if k not in ("bands", "overlap", "allowed")}
     best = ((bands, brute_force(case | {"bands": bands})) for bands in range(1, 9))
@@ -202,7 +202,7 @@ def test_allocate_points_to_assign_where_it_leaves_links_out():
         ({"allowed": [[1, 0]] * 3, "pinned": {2: 1}}, "link 'c' is pinned to band 1, which"),
         ({"pinned": {1: 2}}, "link 'b' is pinned to band 2"),
         ({"pinned": {3: 0}}, "names link 3"),
-        ({"pinned": {0: [1]}}, r"pinned\[0\] must be"),
+        ({"pinned": {0: "1"}}, r"pinned\[0\] must be"),
         ({"start": [0, 1]}, "start has shape"),
         ({"start": [0, 0.5, 1]}, r"start\[1\]"),
         ({"max_changes": 1}, "give that as start"),

@@ -1,151 +1,227 @@
 """Check the arguments of `assign`, and make a problem of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from mgc_jax.channels.problem import NEW, Bands, Interference, name
+from mgc_jax.channels.carriers import Carriers
+from mgc_jax.channels.matrices import checked_costs, checked_pairs, checked_separation
+from mgc_jax.channels.problem import NEW, Bands, Problem, Term, name, on_carriers
+from mgc_jax.channels.search.fewest import Fewest
 from mgc_jax.model import checks, limits
-from mgc_jax.network import Network
 
 _LARGEST_TOTAL = 1e300  # leaves float64 room for the sums of a bound
+_MOST_TERMS = 64  # of `extra_costs`, and of `forbidden`; each is a pass over the neighbours
 
 
 def checked_matrix(interference: Any) -> sparse.csr_array:
-    """A network or a square matrix as `Interference.matrix`. A conflict costs a half each way."""
-    if isinstance(interference, Network):
-        links, (i, j) = len(interference), interference.edges.T
-        ends = np.concatenate([i, j]), np.concatenate([j, i])
-        return sparse.csr_array((np.full(2 * len(i), 0.5), ends), shape=(links, links))
-    entries = _entries(interference)
-    limits.enforce("MGC_MAX_LINKS", entries.shape[0], "links")
-    kept = (entries.row != entries.col) & (entries.data != 0)
-    limits.enforce("MGC_MAX_CONFLICTS", int(kept.sum()) // 2, "or more pairs", "Drop the weakest.")
-    row, column, cost = entries.row[kept], entries.col[kept], entries.data[kept].astype(float)
-    for at in np.flatnonzero(~np.isfinite(cost) | (cost < 0))[:1]:
-        fix = "if it is in dB, pass 10 ** (x / 10)" if cost[at] < 0 else "put 0 for no interference"
-        raise ValueError(
-            f"interference[{row[at]}, {column[at]}] is {cost[at]:g}, "
-            f"but a cost is a finite number of 0 or more; {fix}"
-        )
-    return sparse.csr_array((cost, (row, column)), shape=entries.shape)
+    """The argument `interference` as a matrix of costs."""
+    return checked_costs("interference", interference)
 
 
-def _entries(matrix: Any) -> sparse.coo_array:
-    if checks.traced(matrix):
-        raise ValueError("interference is traced; assign runs on the host, outside jit and vmap")
-    if np.ma.is_masked(matrix):
-        raise ValueError("interference has masked entries; say what they mean with filled()")
-    wanted = "interference must be a Network or a square matrix of real numbers"
-    if not sparse.issparse(matrix):
-        try:
-            matrix = np.asarray(matrix)
-            if matrix.dtype.kind != "c":
-                matrix = matrix.astype(float, copy=False)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise ValueError(f"{wanted}: {error}") from None
-        matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
-        raise ValueError(f"{wanted}, not {matrix.dtype} of shape {matrix.shape}")
-    return sparse.coo_array(matrix)
-
-
-def checked_start(start: Any, links: int) -> Bands:
-    """`Interference.start`. With no deployed plan, every link is new."""
+def checked_max_changes(max_changes: Any, start: Any, carriers: Carriers) -> int | None:
+    """The changes that are left for the links that need a band."""
+    if max_changes is None:
+        return None
+    max_changes = checks.whole("max_changes", max_changes)
     if start is None:
-        return np.full(links, NEW)
-    band = checks.numbers("start", start)
-    if band.shape != (links,):
-        raise ValueError(f"start has shape {band.shape}; give one band for each of {links} links")
-    wrong = (band < NEW) | (band != np.floor(band)) | (band >= limits.limit("MGC_MAX_BANDS"))
-    for link in np.flatnonzero(wrong)[:1]:
+        raise ValueError("max_changes counts changes from a deployed plan; give that as start")
+    if carriers.retired > max_changes:
         raise ValueError(
-            f"start[{link}] is {band[link]:g}; give a band counted from 0, or -1 for a new link"
+            f"deployed links with a demand of 0 must give up their bands. There are "
+            f"{carriers.retired:,}, but max_changes (--max-changes) is {max_changes:,}; raise it"
         )
-    return band.astype(np.int64)
+    return max_changes - carriers.retired
 
 
-def checked_pins(pinned: Any, links: int) -> Bands:
-    """The band to which each link is pinned, or `NEW`."""
-    pins = np.full(links, NEW)
-    if pinned is not None and not isinstance(pinned, Mapping):
-        raise ValueError("pinned must map a link's index to its band, such as {4: 2}")
-    for key, value in (pinned or {}).items():
-        if (link := checks.whole("a pinned link", key)) >= links:
-            raise ValueError(f"pinned names link {link}, but the {links} links count from 0")
-        band = checks.whole(f"pinned[{link}]", value)
-        limits.enforce("MGC_MAX_BANDS", band + 1, "bands", f"Check pinned[{link}].")
-        pins[link] = band
-    return pins
+def listed_terms(argument: str, terms: Any) -> list[tuple[Any, Any]]:
+    """The pairs of `extra_costs` or `forbidden`, whose contents are not yet checked."""
+    wanted = f"{argument} must be a list of pairs (a matrix over links, a matrix over bands)"
+    if terms is None:
+        return []
+    if not isinstance(terms, Iterable) or sparse.issparse(terms):
+        raise ValueError(wanted)
+    pairs = []
+    for term in terms:
+        if not isinstance(term, tuple | list) or len(term) != 2:
+            raise ValueError(f"{wanted}; put a single pair in a list too")
+        pairs.append((term[0], term[1]))
+        if len(pairs) > _MOST_TERMS:
+            raise ValueError(
+                f"{argument} has over {_MOST_TERMS} pairs; add up the matrices over links "
+                "of those that have the same matrix over bands"
+            )
+    return pairs
 
 
 def checked(
     matrix: sparse.csr_array,
     ids: np.ndarray,
-    bands: Any,
-    overlap: Any,
-    allowed: Any,
-    pins: Bands,
-    start: Bands,
-    max_changes: int | None,
-) -> Interference:
+    carriers: Carriers,
+    bands: Any = None,
+    *,
+    overlap: Any = None,
+    allowed: Any = None,
+    max_changes: int | None = None,
+    extra_costs: Any = (),
+    band_cost: Any = None,
+    forbidden: Any = (),
+    separation: Any = None,
+) -> Problem:
     """The problem, or an error that names a link whose limits cannot all hold."""
-    overlap = None if overlap is None else checks.numbers("overlap", overlap)
-    allowed = None if allowed is None else checks.numbers("allowed", allowed)
+    links, link = len(ids), carriers.link
     if bands is None:
-        bands = max((allowed if overlap is None else overlap).shape[-1:], default=1)
-    links, bands = len(ids), checks.whole("bands", bands, 1)
-    limits.enforce("MGC_MAX_BANDS", bands, "bands")
-    limits.enforce("MGC_MAX_LINK_BANDS", links * bands, "links × bands")
-    overlap = _checked_overlap(overlap, bands)
-    with np.errstate(over="ignore"):
-        if matrix.data.sum() * max(overlap.max(), 1) > _LARGEST_TOTAL:
-            raise ValueError(f"the costs add up to over {_LARGEST_TOTAL:g}; scale them down")
-    allowed = _pinned(_checked_allowed(allowed, ids, bands), pins, ids)
-    problem = Interference(matrix, overlap, allowed, start, max_changes)
-    if max_changes is not None and len(forced := problem.must_change) > max_changes:
+        arrays = overlap, allowed, band_cost, *(term[1] for term in (*extra_costs, *forbidden))
+        first = next(array for array in arrays if array is not None)
+        bands = max(checks.numbers("an array over bands", first).shape[-1:], default=1)
+    bands = checks.whole("bands", bands, 1)
+    check_size(max(links, len(link)), bands, 1 + len(extra_costs) + len(forbidden))
+
+    costs = [
+        Term(matrix, _over_bands("overlap", np.eye(bands) if overlap is None else overlap, bands))
+    ]
+    for at, (pairs, other) in enumerate(extra_costs):
+        pairs = checked_costs(f"extra_costs[{at}][0]", pairs, links)
+        costs.append(Term(pairs, _over_bands(f"extra_costs[{at}][1]", other, bands)))
+    rules = []
+    for at, (pairs, mask) in enumerate(forbidden):
+        pairs = checked_pairs(f"forbidden[{at}][0]", pairs, links)
+        rules.append(Term(pairs, _over_bands(f"forbidden[{at}][1]", mask, bands) > 0))
+    separation = checked_separation(separation, links)
+    carriers.check_pairs(separation, *(term.matrix for term in (*costs, *rules)))
+
+    allowed = _pinned(_checked_allowed(allowed, carriers, ids, bands)[link], carriers, ids)
+    band_cost, served = _checked_band_cost(band_cost, links, bands), carriers.served
+    costs = [costs[0], *(term for term in costs[1:] if term.matrix.nnz and term.overlap.any())]
+    problem = Problem(
+        costs=tuple(Term(carriers.among_served(pairs), overlap) for pairs, overlap in costs),
+        band_cost=band_cost if len(served) == links else band_cost[served],
+        forbidden=tuple(Term(on_carriers(pairs, link), mask) for pairs, mask in rules),
+        separation=carriers.separation(separation),
+        link=carriers.served_link,
+        allowed=allowed,
+        start=carriers.start,
+        max_changes=max_changes,
+    )
+    _check_total(problem)
+    _check_own_demand(problem, separation.diagonal()[served], carriers.pins, ids[served])
+    if max_changes is not None and len(forced := served[problem.must_change]) > max_changes:
         raise ValueError(
             f"{name(ids, forced[0])} may not keep its band, so it must change. Links that must: "
-            f"{len(forced):,}, but max_changes (--max-changes) is {max_changes:,}; raise it"
+            f"{len(forced) + carriers.retired:,}, but max_changes (--max-changes) is "
+            f"{max_changes + carriers.retired:,}; raise it"
         )
     return problem
 
 
-def _checked_overlap(overlap: np.ndarray | None, bands: int) -> np.ndarray:
-    if overlap is None:
-        return np.eye(bands)
-    if overlap.shape != (bands, bands):
-        raise ValueError(f"overlap has shape {overlap.shape}; give ({bands}, {bands})")
-    for a, b in np.argwhere(overlap < 0)[:1]:
-        raise ValueError(f"overlap[{a}, {b}] is {overlap[a, b]:g}; use 0 or more, and not dB")
-    return overlap
+def checked_fewest(
+    matrix: sparse.csr_array,
+    ids: np.ndarray,
+    carriers: Carriers,
+    separation: Any,
+    max_changes: int | None,
+) -> Fewest:
+    """The problem of the fewest bands, or an error if no number of them would do."""
+    conflicts = (matrix + matrix.T > 0).astype(np.int64)
+    separation = checked_separation(separation, len(ids)).maximum(conflicts)
+    carriers.check_pairs(separation)
+    pins, start = carriers.pins, carriers.start
+    task = Fewest(carriers.separation(separation), carriers.served_link, pins, start, max_changes)
+    task.check(ids[carriers.link])
+    return task
 
 
-def _checked_allowed(allowed: np.ndarray | None, ids: np.ndarray, bands: int) -> np.ndarray:
+def check_size(carriers: int, bands: int, terms: int = 1, cause: str = "") -> None:
+    """Refuse sizes whose tables would be too large."""
+    limits.enforce("MGC_MAX_BANDS", bands, "bands", cause)
+    limits.enforce("MGC_MAX_LINK_BANDS", carriers * bands, "links × bands", cause)
+    if terms > 1:
+        limits.enforce("MGC_MAX_LINK_BANDS", terms * bands**2, "entries in matrices over bands")
+
+
+def _check_total(problem: Problem) -> None:
+    demand = problem.demand.astype(float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = sum(demand @ (m @ demand) * max(overlap.max(), 1) for m, overlap in problem.costs)
+        if not total + demand @ problem.band_cost.max(axis=1) <= _LARGEST_TOTAL:
+            raise ValueError(f"the costs add up to over {_LARGEST_TOTAL:g}; scale them down")
+
+
+def _not_negative(argument: str, value: Any, shape: tuple[int, int], axes: str = "") -> np.ndarray:
+    if sparse.issparse(value) and value.shape == shape:
+        value = value.toarray()
+    array = value if sparse.issparse(value) else checks.numbers(argument, value)
+    if array.shape != shape:
+        raise ValueError(f"{argument} has shape {array.shape}; give {shape}{axes}")
+    for a, b in np.argwhere(array < 0)[:1]:
+        raise ValueError(f"{argument}[{a}, {b}] is {array[a, b]:g}; use 0 or more, and not dB")
+    return array
+
+
+def _over_bands(argument: str, value: Any, bands: int) -> np.ndarray:
+    return _not_negative(argument, value, (bands, bands))
+
+
+def _checked_band_cost(band_cost: Any, links: int, bands: int) -> np.ndarray:
+    if band_cost is None:
+        return np.broadcast_to(0.0, (links, bands))
+    return _not_negative("band_cost", band_cost, (links, bands), ", links by bands")
+
+
+def _checked_allowed(allowed: Any, carriers: Carriers, ids: np.ndarray, bands: int) -> np.ndarray:
     shape = len(ids), bands
     if allowed is None:
         return np.ones(shape, bool)
+    allowed = checks.numbers("allowed", allowed)
     if allowed.shape != shape:
         raise ValueError(f"allowed has shape {allowed.shape}; give {shape}, links by bands")
     for link, band in np.argwhere((allowed != 0) & (allowed != 1))[:1]:
         raise ValueError(f"allowed[{link}, {band}] is {allowed[link, band]:g}; use True or False")
-    for link in np.flatnonzero(~allowed.any(axis=1))[:1]:
+    for link in np.flatnonzero(~allowed.any(axis=1) & (carriers.demand > 0))[:1]:
         raise ValueError(f"{name(ids, link)} is allowed no band; allow it one at least")
     return allowed.astype(bool)
 
 
-def _pinned(allowed: np.ndarray, pins: Bands, ids: np.ndarray) -> np.ndarray:
-    bands, pinned = allowed.shape[1], np.flatnonzero(pins != NEW)
-    for link in np.flatnonzero(pins >= bands)[:1]:
+def _pinned(allowed: np.ndarray, carriers: Carriers, ids: np.ndarray) -> np.ndarray:
+    bands, pins, link = allowed.shape[1], carriers.pins, carriers.link
+    pinned = np.flatnonzero(pins != NEW)
+    for at in np.flatnonzero(pins >= bands)[:1]:
         raise ValueError(
-            f"{name(ids, link)} is pinned to band {pins[link]}, but the {bands} count from 0"
+            f"{name(ids, link[at])} is pinned to band {pins[at]}, but the {bands} count from 0"
         )
-    for link in pinned[~allowed[pinned, pins[pinned]]][:1]:
+    for at in pinned[~allowed[pinned, pins[pinned]]][:1]:
         raise ValueError(
-            f"{name(ids, link)} is pinned to band {pins[link]}, which it is not allowed; "
+            f"{name(ids, link[at])} is pinned to band {pins[at]}, which it is not allowed; "
             "remove the pin or allow the band"
         )
     allowed[pinned] = pins[pinned, None] == np.arange(bands)
     return allowed
+
+
+def _check_own_demand(problem: Problem, apart: np.ndarray, pins: Bands, ids: np.ndarray) -> None:
+    """Refuse a link whose bands cannot keep their own separation, even with no other link about."""
+    several = np.flatnonzero(problem.demand > 1)
+    if not len(several):
+        return
+    is_open, apart = problem.open_bands[several], np.maximum(apart[several], 1)
+    for carrier in np.flatnonzero((pins != NEW) & (problem.demand[problem.link] > 1)):
+        row = np.searchsorted(several, problem.link[carrier])
+        distance = np.abs(np.arange(problem.bands) - pins[carrier])
+        if is_open[row, pins[carrier]]:
+            is_open[row] &= (distance == 0) | (distance >= apart[row])
+        else:  # it is too near another pin
+            is_open[row] = False
+    # Taking the lowest band that fits, again and again, holds the most.
+    held, lowest = np.zeros((2, len(several)), np.int64)
+    for band in range(problem.bands):
+        takes = is_open[:, band] & (lowest <= band)
+        held, lowest = held + takes, np.where(takes, band + apart, lowest)
+    for row in np.flatnonzero(held < problem.demand[several])[:1]:
+        link = several[row]
+        raise ValueError(
+            f"no plan exists: {name(ids, link)} needs {problem.demand[link]} bands at least "
+            f"{apart[row]} apart, which the bands open to it and its pins do not allow; "
+            "lower its demand or its own separation, or allow it more bands"
+        )

@@ -29,15 +29,15 @@ class Splits(NamedTuple):
         """Take splits off `overlap` greedily, each with as large a share as fits."""
         left = np.minimum(overlap, overlap.T)
         shares: list[float] = []
-        blocks = []
+        labels = []
         while len(shares) < _MOST_SPLITS:
             touching = left > TIE * overlap.diagonal().min()
             if not touching.diagonal().all():
                 break
-            blocks.append(block := _blocks(touching))
+            labels.append(block := blocks(touching))
             shares.append(left[together := block[:, None] == block].min())
             left[together] -= shares[-1]
-        return cls(np.array(shares), np.array(blocks, np.int64).reshape(-1, len(overlap)))
+        return cls(np.array(shares), np.array(labels, np.int64).reshape(-1, len(overlap)))
 
     @property
     def counts(self) -> Int[np.ndarray, " splits"]:
@@ -58,7 +58,7 @@ class Splits(NamedTuple):
         return (self.counts * each**2 + extra * (2 * each + 1)) @ (self.share / self.share.sum())
 
 
-def _blocks(touching: np.ndarray) -> Int[np.ndarray, " bands"]:
+def blocks(touching: np.ndarray) -> Int[np.ndarray, " bands"]:
     """Blocks of bands that all touch each other, filled in the order of the bands."""
     block, count = np.full(len(touching), -1), 0
     while (fits := block < 0).any():
@@ -71,12 +71,12 @@ def _blocks(touching: np.ndarray) -> Int[np.ndarray, " bands"]:
 
 
 def apart(overlap: Overlap) -> Int[np.ndarray, " some"]:
-    """Bands that do not overlap each other, such as Wi-Fi's 1, 6 and 11. The loneliest go first."""
+    """Bands that do not overlap each other, such as Wi-Fi's 1, 6 and 11, chosen greedily."""
     touching = (overlap + overlap.T > 0) | np.eye(len(overlap), dtype=bool)
-    left, crowd, chosen = np.ones(len(overlap), bool), touching.sum(axis=1), []
+    left, degree, chosen = np.ones(len(overlap), bool), touching.sum(axis=1), []
     while left.any():
-        chosen.append(band := int(np.argmin(np.where(left, crowd, np.inf))))
-        crowd -= touching[left & touching[band]].sum(axis=0)
+        chosen.append(band := int(np.argmin(np.where(left, degree, np.inf))))
+        degree -= touching[left & touching[band]].sum(axis=0)
         left &= ~touching[band]
     return np.sort(chosen)
 

@@ -7,17 +7,18 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from mgc_jax.channels.bounds.relaxation import Bound
+from mgc_jax.channels.bounds.lagrangian import Bound
 from mgc_jax.channels.overlap import Splits, apart, sufficient
+from mgc_jax.channels.plain import Interference
 from mgc_jax.channels.search import branching
-from mgc_jax.channels.search.annealing import Annealer
-from mgc_jax.channels.search.incumbent import first_plan
+from mgc_jax.channels.search.construction import best_responses, random_plan
+from mgc_jax.channels.search.lns import NeighbourhoodSearch
 from mgc_jax.channels.search.reduction import ReducedProblem
 from tests.channels import as_problem, brute_force, cases, obeys, score, sliding
 
 
 def bound_of(problem, steps=600):
-    reduced = ReducedProblem.of(problem)
+    reduced = ReducedProblem.of(Interference.of(problem))
     if not len(reduced.links):
         return reduced.settled
     bound = Bound(reduced.problem, reduced.part, np.random.default_rng(0))
@@ -57,9 +58,9 @@ def test_branching_finds_the_optimum_from_a_poor_plan(case):
     assert bound <= cost * (1 + 1e-12)
     # Its whole numbers resolve a share of the plan that it was given, not of the optimum.
     assert [bound, problem.cost(band)] == pytest.approx([cost] * 2, abs=1e-11 * problem.cost(worst))
-    plain = np.array_equal(problem.overlap, np.eye(problem.bands))
-    if np.array_equal(problem.matrix.data, np.round(problem.matrix.data)) and plain:
-        assert problem.changed(band).sum() == changes
+    plain = np.array_equal(case["overlap"], np.eye(problem.bands))
+    if np.array_equal(case["interference"], np.round(case["interference"])) and plain:
+        assert problem.changes(band) == changes
 
 
 def test_branching_says_when_its_work_runs_out():
@@ -67,12 +68,17 @@ def test_branching_says_when_its_work_runs_out():
     assert branching.solve(problem, np.zeros(40, int), 10_000)[:2] == (None, 0)
 
 
+def test_the_first_plan_splits_a_clique_evenly():
+    problem = Interference.of(as_problem({"interference": np.ones((30, 30)), "bands": 3}))
+    assert np.bincount(best_responses(problem, np.random.default_rng(0))).tolist() == [10, 10, 10]
+
+
 @given(cases())
 def test_annealing_keeps_the_limits_and_never_raises_the_cost(case):
     problem, rng = as_problem(case), np.random.default_rng(0)
-    band = first_plan(problem, rng)
+    band = random_plan(problem, rng)
     costs = [problem.cost(band)]
-    for _ in islice(Annealer(problem, band, rng).steps(np.ones(len(band), bool)), 100):
+    for _ in islice(NeighbourhoodSearch(problem, band, rng).steps(np.ones(len(band), bool)), 100):
         assert obeys(case, band)
         costs.append(score(case, band[None])[0][0])
     assert (np.diff(costs) <= 1e-11 * costs[0]).all()

@@ -1,4 +1,4 @@
-"""Inequalities that every plan obeys, and the search for those that a fractional plan breaks.
+"""Cutting planes: inequalities that every plan obeys, and a tabu search for violated ones.
 
 Give some links a sign each, and add up the signs on each band. Those sums are whole numbers with a
 known total, so their squares add up to no less than under an even split. Written out, with x = 1
@@ -13,10 +13,10 @@ the signs +, +, − it says that two links that each share a band with a third s
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float64, Int8, Int64, UInt32
 
 from mgc_jax.channels.bounds.pairs import Pairs
-from mgc_jax.runtime.native import native, native_part
+from mgc_jax.runtime.native import lean_part, native
 
 MOST_NODES = 128
 """The most nodes around a root among which a cut is sought."""
@@ -24,7 +24,7 @@ MOST_NODES = 128
 HEAVIEST = 32
 """An anchor stands for all the links that its band has or lacks, so its sign may be this large."""
 
-_BREACH = 1e-3  # a cut that is broken by less would hardly move the bound
+_VIOLATION = 1e-3  # a cut that is broken by less would hardly move the bound
 _TENURE = 4  # steps for which a move may not be undone
 _PATIENCE = 8  # steps with no better cut, beyond half the nodes, that end a search
 
@@ -35,13 +35,13 @@ class Cuts(NamedTuple):
     The arrays are longer than the cuts in use. `price` is each cut's Lagrange multiplier.
     """
 
-    first: Int[np.ndarray, " cuts+1"]
-    pair: Int[np.ndarray, " terms"]
-    sign: Int[np.ndarray, " terms"]
-    least: Float[np.ndarray, " cuts"]
-    price: Float[np.ndarray, " cuts"]
-    root: Int[np.ndarray, " cuts"]  # a link of the cut
-    idle: Int[np.ndarray, " cuts"]  # rounds in a row in which it has had no price
+    first: Int64[np.ndarray, " cuts+1"]
+    pair: UInt32[np.ndarray, " terms"]
+    sign: Int8[np.ndarray, " terms"]
+    least: Float64[np.ndarray, " cuts"]
+    price: Float64[np.ndarray, " cuts"]
+    root: Int64[np.ndarray, " cuts"]  # a link of the cut
+    idle: Int64[np.ndarray, " cuts"]  # rounds in a row in which it has had no price
 
     @classmethod
     def empty(cls, cuts: int, terms: int) -> "Cuts":
@@ -67,33 +67,31 @@ class Kind(NamedTuple):
 class Neighbourhood(NamedTuple):
     """Scratch space: the nodes around one root, with their pairs as dense tables."""
 
-    node: Int[np.ndarray, " most"]
-    place: Int[np.ndarray, " nodes"]  # of each node in `node`, or −1
-    pair: Int[np.ndarray, "most most"]  # or −1 where there is none
-    x: Float[np.ndarray, "most most"]
-    sign: Int[np.ndarray, " most"]
-    best: Int[np.ndarray, " most"]  # the signs of the best cut so far
-    pull: Float[np.ndarray, " most"]  # Σ sign × x over each node's pairs, and itself
-    strangers: Int[np.ndarray, " most"]  # signed nodes with which each has no pair
-    frozen: Int[
-        np.ndarray, " most"
-    ]  # each one's last move, times the step from which it may be undone
+    node: Int64[np.ndarray, " most"]
+    place: Int64[np.ndarray, " nodes"]  # of each node in `node`, or −1
+    pair: Int64[np.ndarray, "most most"]  # or −1 where there is none
+    x: Float64[np.ndarray, "most most"]
+    sign: Int64[np.ndarray, " most"]
+    best: Int64[np.ndarray, " most"]  # the signs of the best cut so far
+    gradient: Float64[np.ndarray, " most"]  # Σ sign × x over each node's pairs, and itself
+    unpaired: Int64[np.ndarray, " most"]  # signed nodes with which each has no pair
+    tabu: Int64[np.ndarray, " most"]  # the last move, times the step from which it may be undone
 
     @classmethod
     def empty(cls, nodes: int) -> "Neighbourhood":
-        node, sign, best, strangers, frozen = np.zeros((5, MOST_NODES), np.int64)
+        node, sign, best, unpaired, tabu = np.zeros((5, MOST_NODES), np.int64)
         pair, x = np.zeros((MOST_NODES,) * 2, np.int64), np.zeros((MOST_NODES,) * 2)
-        place, pull = np.full(nodes, -1), np.zeros(MOST_NODES)
-        return cls(node, place, pair, x, sign, best, pull, strangers, frozen)
+        place, gradient = np.full(nodes, -1), np.zeros(MOST_NODES)
+        return cls(node, place, pair, x, sign, best, gradient, unpaired, tabu)
 
 
 @native
 def separate(
     pairs: Pairs,
-    x: Float[np.ndarray, " pairs"],
-    squares: Float[np.ndarray, " most+1"],
-    roots: Int[np.ndarray, " roots"],
-    luck: Float[np.ndarray, " roots"],
+    x: Float64[np.ndarray, " pairs"],
+    squares: Float64[np.ndarray, " most+1"],
+    roots: Int64[np.ndarray, " roots"],
+    offset: Float64[np.ndarray, " roots"],
     cuts: Cuts,
     count: int,
     local: Neighbourhood,
@@ -106,11 +104,11 @@ def separate(
     """
     used = done = 0
     while used < len(roots) and done < work and count < len(cuts.least):
-        size, looked = _gather(pairs, x, roots[used], luck[used], local)
+        size, looked = _gather(pairs, x, roots[used], offset[used], local)
         for search in range(min(kind.searches, size - 1)):
             second = 1 + search * (size - 1) // min(kind.searches, size - 1)
-            breach, steps = _best_signs(local, size, second, pairs.links, squares, kind)
-            if breach > 0 and count < len(cuts.least):
+            violation, steps = _best_signs(local, size, second, pairs.links, squares, kind)
+            if violation > 0 and count < len(cuts.least):
                 count += _append(pairs, local, size, squares, cuts, count)
             done += 2 * steps * size
         used += 1
@@ -118,16 +116,16 @@ def separate(
     return count, used, done
 
 
-@native_part
+@lean_part
 def _gather(
-    pairs: Pairs, x: np.ndarray, root: int, luck: float, local: Neighbourhood
+    pairs: Pairs, x: np.ndarray, root: int, offset: float, local: Neighbourhood
 ) -> tuple[int, int]:
     """Fill `local` around `root`. Returns how many nodes it holds, and the work that took."""
     near = pairs.near.neighbour[pairs.near.start[root] : pairs.near.start[root + 1]]
     size, looked = min(len(near) + 1, MOST_NODES), 0
     local.node[0] = root
     for i in range(1, size):
-        local.node[i] = near[(int(luck * len(near)) + i) % len(near)]
+        local.node[i] = near[(int(offset * len(near)) + i) % len(near)]
     for i in range(size):
         local.place[local.node[i]] = i
         for j in range(size):
@@ -146,50 +144,54 @@ def _gather(
     return size, looked
 
 
-@native_part
+@lean_part
 def _best_signs(
     local: Neighbourhood, size: int, second: int, links: int, squares: np.ndarray, kind: Kind
 ) -> tuple[float, int]:
     """Tabu search on the signs, from the root and `second`.
 
-    Returns the best breach a node, and the steps.
+    Returns the best violation a node, and the steps.
     """
-    _, _, pair, x, sign, best, pull, strangers, frozen = local
+    _, _, pair, x, sign, best, gradient, unpaired, tabu = local
     for i in range(size):
-        sign[i] = pull[i] = strangers[i] = frozen[i] = 0
+        sign[i] = gradient[i] = unpaired[i] = tabu[i] = 0
     node, change = 0, 1
     total, signed, squared, record, step, last_gain = 0, 0, 0.0, 0.0, 0, 0
     while node >= 0 and step < min(last_gain + _PATIENCE + size // 2, kind.steps):
         joins = int(sign[node] == 0) - int(sign[node] + change == 0)
-        squared += 2 * change * pull[node] + 1
+        squared += 2 * change * gradient[node] + 1
         sign[node] += change
         total += change
         signed += abs(sign[node]) - abs(sign[node] - change)
-        frozen[node] = change * (step + _TENURE)
+        tabu[node] = change * (step + _TENURE)
         for i in range(size):
-            pull[i] += change * x[node, i]
-            strangers[i] += joins * (pair[node, i] < 0)
-        breach = squares[abs(total)] - squared
-        if breach > _BREACH and breach / signed > record + 1e-9:
-            record, last_gain = breach / signed, step
+            gradient[i] += change * x[node, i]
+            unpaired[i] += joins * (pair[node, i] < 0)
+        violation = squares[abs(total)] - squared
+        if violation > _VIOLATION and violation / signed > record + 1e-9:
+            record, last_gain = violation / signed, step
             for i in range(size):
                 best[i] = sign[i]
         node, most = -1, -np.inf
         up, down = squares[abs(total + 1)] / 2, squares[abs(total - 1)] / 2
         for i in range(1, size):
-            if strangers[i] == 0:
+            if unpaired[i] == 0:
                 largest = 1 if local.node[i] < links else HEAVIEST
-                if up - pull[i] > most and sign[i] < largest and -frozen[i] <= step:
-                    node, change, most = i, 1, up - pull[i]
-                if down + pull[i] > most and sign[i] > kind.lowest * largest and frozen[i] <= step:
-                    node, change, most = i, -1, down + pull[i]
+                if up - gradient[i] > most and sign[i] < largest and -tabu[i] <= step:
+                    node, change, most = i, 1, up - gradient[i]
+                if (
+                    down + gradient[i] > most
+                    and sign[i] > kind.lowest * largest
+                    and tabu[i] <= step
+                ):
+                    node, change, most = i, -1, down + gradient[i]
         if step == 0:
             node, change = second, 1
         step += 1
     return record, step
 
 
-@native_part
+@lean_part
 def _append(
     pairs: Pairs, local: Neighbourhood, size: int, squares: np.ndarray, cuts: Cuts, count: int
 ) -> bool:

@@ -7,11 +7,11 @@ band's anchor, and a link that may not use a band is never together with that an
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float64, Int, Int64
 from scipy import sparse
 
 from mgc_jax.channels.overlap import Overlap
-from mgc_jax.channels.problem import Interference
+from mgc_jax.channels.plain import Interference
 from mgc_jax.model.graph import Graph
 
 _MOST_ANCHORS = 64  # with more bands their limits are left out, which only loosens the bound
@@ -33,10 +33,10 @@ class Pairs(NamedTuple):
     links: int
     later: Graph
     near: Graph
-    cost: Float[np.ndarray, " pairs"]
-    low: Float[np.ndarray, " pairs"]
-    high: Float[np.ndarray, " pairs"]
-    stays: Int[np.ndarray, " movable"]
+    cost: Float64[np.ndarray, " pairs"]
+    low: Float64[np.ndarray, " pairs"]
+    high: Float64[np.ndarray, " pairs"]
+    stays: Int64[np.ndarray, " movable"]
 
     @classmethod
     def of(cls, problem: Interference, together: Overlap, silent_share: float) -> "Pairs":
@@ -55,12 +55,12 @@ class Pairs(NamedTuple):
         def key(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             return np.minimum(a, b).astype(np.int64) * nodes + np.maximum(a, b)
 
-        loud = key(node[problem.source], node[problem.matrix.indices])
+        costly = key(node[problem.source], node[problem.matrix.indices])
         anchor = links + np.arange(anchors)
         anchored = key(free[:, None], anchor)
         silent = key(*free[_silent(problem.mutual[free][:, free], silent_share)])
         among_anchors = key(*anchor[np.array(np.triu_indices(anchors, 1))])
-        keys = np.unique(np.concatenate([loud, silent, anchored.ravel(), among_anchors]))
+        keys = np.unique(np.concatenate([costly, silent, anchored.ravel(), among_anchors]))
 
         low, high = np.zeros(len(keys)), np.ones(len(keys))
         for band in range(anchors):
@@ -76,7 +76,9 @@ class Pairs(NamedTuple):
             links,
             Graph(np.searchsorted(lower, np.arange(nodes + 1)), upper.astype(np.int32)),
             Graph.from_edges(nodes, np.column_stack([lower, upper])),
-            np.bincount(np.searchsorted(keys, loud), problem.matrix.data, len(keys)).astype(float),
+            np.bincount(np.searchsorted(keys, costly), problem.matrix.data, len(keys)).astype(
+                float
+            ),
             low,
             high,
             np.searchsorted(keys, key(movable, links + problem.start[movable])),

@@ -1,26 +1,30 @@
-"""The fewest bands that cost nothing: search at one count after another, between two bounds."""
+"""The fewest bands that cost nothing: search at one count after another, between two bounds.
+
+This is graph colouring, or with separations and demands bandwidth multicolouring.
+"""
 
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 from scipy import sparse
 
-from mgc_jax.channels.bounds.cliques import larger_clique
-from mgc_jax.channels.problem import NEW, Bands, Interference, name
-from mgc_jax.channels.search import portfolio
+from mgc_jax.channels.bounds.cliques import larger_clique, widest_clique
+from mgc_jax.channels.problem import GONE, NEW, Bands, Problem, Term, name
+from mgc_jax.channels.search import portfolio, turns
 from mgc_jax.model import limits
 from mgc_jax.model.graph import Graph
 
 _CLIQUE_TRIES = 3
+_TOO_MANY = "So many are needed, or nearly; is the distance's unit right?"
 
 
 class Colouring(NamedTuple):
-    """A plan of no cost on `bands` bands. None has fewer than `least`, or the `clique`'s size."""
+    """A plan of no cost on `bands` bands. None has fewer than `least`, or than `clique` needs."""
 
     band: Bands
     bands: int
@@ -30,127 +34,153 @@ class Colouring(NamedTuple):
 
 @dataclass(frozen=True)
 class Fewest:
-    """The problem at any number of bands. Every entry of `matrix` is a conflict."""
+    """The problem at any number of bands. Carriers that interfere have a `separation` of 1 or more.
 
-    matrix: sparse.csr_array
+    `pins` has each carrier's pinned band, or `NEW`. The rest is as in `Problem`.
+    """
+
+    separation: sparse.csr_array
+    link: Int[np.ndarray, " carriers"]
     pins: Bands
     start: Bands
     max_changes: int | None
 
-    @classmethod
-    def checked(
-        cls,
-        matrix: sparse.csr_array,
-        ids: np.ndarray,
-        pins: Bands,
-        start: Bands,
-        max_changes: int | None,
-    ) -> "Fewest":
-        """Refuse limits under which no number of bands would do."""
-        conflicts = sparse.csr_array(((matrix + matrix.T) > 0) * 0.5)
-        forced = np.flatnonzero((start != NEW) & (pins != NEW) & (pins != start))
-        if max_changes is not None and len(forced) > max_changes:
+    def check(self, ids: np.ndarray) -> None:
+        """Refuse limits under which no number of bands would do. `ids` name the carriers' links."""
+        pins, start = self.pins, self.start
+        self.check_size(int(self.separation.data.max(initial=0)) + 1)
+        forced = np.flatnonzero((start == GONE) | (start != NEW) & (pins != NEW) & (pins != start))
+        if self.max_changes is not None and len(links := set(self.link[forced])) > self.max_changes:
             raise ValueError(
-                f"{name(ids, forced[0])} is pinned away from its band. Links that are: "
-                f"{len(forced):,}, but max_changes (--max-changes) is {max_changes:,}; raise it"
+                f"{name(ids, forced[0])} may not keep its band, so it must change. Links that "
+                f"must: {len(links):,}, more than max_changes (--max-changes) allows; raise it"
             )
-        if pair := _clash(conflicts, pins, ids):
-            raise ValueError(f"{pair} interfere, and are pinned to one band; remove a pin")
-        return cls(conflicts, pins, start, max_changes)
+        if pair := self._clash(pins, ids):
+            where = "one band" if self.is_colouring else "bands that are too close"
+            raise ValueError(f"{pair} interfere, and are pinned to {where}; remove a pin")
 
     def check_size(self, bands: int) -> None:
-        cause = "So many are needed, or nearly; is the distance's unit right?"
-        limits.enforce("MGC_MAX_BANDS", bands, "bands", cause)
-        limits.enforce("MGC_MAX_LINK_BANDS", bands * len(self.pins), "links × bands", cause)
+        limits.enforce("MGC_MAX_BANDS", bands, "bands", _TOO_MANY)
+        limits.enforce("MGC_MAX_LINK_BANDS", bands * len(self.pins), "links × bands", _TOO_MANY)
 
-    def at(self, bands: int) -> Interference:
+    @cached_property
+    def is_colouring(self) -> bool:
+        """Whether each link needs one band, which need only differ from its neighbours'."""
+        return bool(self.separation.data.max(initial=0) <= 1 and np.diff(self.link).all())
+
+    def at(self, bands: int) -> Problem:
+        """A colouring is the plain problem at no cost. Anything else is rules alone."""
         self.check_size(bands)
         allowed = (self.pins[:, None] == np.arange(bands)) | (self.pins[:, None] == NEW)
-        return Interference(self.matrix, np.eye(bands), allowed, self.start, self.max_changes)
+        limit = self.start, self.max_changes
+        if self.is_colouring:
+            return Problem.plain(Term(self.separation * 0.5, np.eye(bands)), allowed, *limit)
+        links = int(self.link[-1]) + 1
+        costs = (Term(sparse.csr_array((links, links)), np.eye(bands)),)
+        free = np.broadcast_to(0.0, (links, bands))
+        return Problem(costs, free, (), self.separation, self.link, allowed, *limit)
 
     def first(self, ids: np.ndarray, seed: int) -> Colouring:
         """Some plan of no cost. Under a limit on changes, even that can take a search."""
-        band = self._first_fit(self.pins)
+        band, deployed = self._first_fit(), np.where(self.start == GONE, NEW, self.start)
         if self._too_many_changes(band):
-            band = self._first_fit(self.pins, keep=self.start)
+            band = self._first_fit(keep=deployed)
         if self._too_many_changes(band):
             # With a new band for each link that moves, only the limit stands in the way.
-            roomy = self.at(int(max(self.start.max(), band.max()) + band.max() + 2))
-            found = deque(portfolio.solve(roomy, 1 - 1e-6, seed, portfolio.QUICK), 1)[0]
-            if pair := _clash(self.matrix, band := found.band, ids):
-                verdict = "No plan avoids" if found.bound > 0 else "No plan was found that avoids"
+            above = max(deployed.max(), band.max()) + self.separation.data.max(initial=1)
+            roomy = self.at(int(above + band.max() + 1))
+            found = deque(portfolio.solve(roomy, 1 - 1e-6, seed, turns.QUICK), 1)[0]
+            if pair := self._clash(band := found.band, ids):
+                proven = found.bound > 0 or found.impossible
+                verdict = "No plan avoids" if proven else "No plan was found that avoids"
                 raise ValueError(
                     f"{pair} interfere. {verdict} all interference with {self.max_changes:,} "
                     "changes; raise max_changes (--max-changes)"
                 )
-        one = np.flatnonzero(np.diff(self.matrix.indptr))[:1]
-        clique = np.r_[one, self.matrix.indices[:1]] if len(one) else np.arange(len(band))[:1]
+        one = np.flatnonzero(np.diff(self.separation.indptr))[:1]
+        clique = np.r_[one, self.separation.indices[:1]] if len(one) else np.arange(len(band))[:1]
         least = max(len(clique), int(self.pins.max(initial=0)) + 1)
         return Colouring(band, int(band.max(initial=0)) + 1, least, clique)
 
     def _too_many_changes(self, band: Bands) -> bool:
-        changes = ((self.start != NEW) & (band != self.start)).sum()
+        changes = len(set(self.link[(self.start != NEW) & (band != self.start)]))
         return self.max_changes is not None and changes > self.max_changes
 
-    def _first_fit(self, pins: Bands, keep: Bands | None = None) -> Bands:
-        """Each link in turn takes its band in `keep` if that is free, or else the lowest free."""
-        first, neighbour, band = self.matrix.indptr, self.matrix.indices, pins.copy()
-        order = np.argsort(-np.diff(first), kind="stable")
+    def _first_fit(self, keep: Bands | None = None) -> Bands:
+        """Each carrier in turn takes its band in `keep` if that is free, or the lowest free."""
+        matrix, band = self.separation, self.pins.copy()
+
+        def lowest_free(carrier: int, lowest: int) -> int:
+            entries = slice(matrix.indptr[carrier], matrix.indptr[carrier + 1])
+            near = zip(
+                band[matrix.indices[entries]].tolist(), matrix.data[entries].tolist(), strict=True
+            )
+            for low, high in sorted((b - apart, b + apart) for b, apart in near if b != NEW):
+                if low >= lowest:
+                    break
+                lowest = max(lowest, high)
+            return lowest
+
+        order = np.argsort(-matrix.sum(axis=1), kind="stable")
         if keep is not None:
-            for link in order[::-1]:
-                taken = set(band[neighbour[first[link] : first[link + 1]]].tolist())
-                if band[link] == NEW and keep[link] not in taken:
-                    band[link] = keep[link]
-        for link in order[band[order] == NEW].tolist():
-            taken = set(band[neighbour[first[link] : first[link + 1]]].tolist())
-            band[link] = next(own for own in count() if own not in taken)
+            for carrier in order[::-1]:
+                if band[carrier] == NEW and lowest_free(carrier, keep[carrier]) == keep[carrier]:
+                    band[carrier] = keep[carrier]
+        for carrier in order[band[order] == NEW].tolist():
+            band[carrier] = lowest_free(carrier, 0)
         return band
 
-
-def _clash(conflicts: sparse.csr_array, band: Bands, ids: np.ndarray) -> str | None:
-    """The names of two links in conflict that share a band."""
-    a, b = conflicts.nonzero()
-    for at in np.flatnonzero((band[a] == band[b]) & (band[a] != NEW))[:1]:
-        return f"{name(ids, a[at])} and {name(ids, b[at])}"
-    return None
+    def _clash(self, band: Bands, ids: np.ndarray) -> str | None:
+        """The names of the links of two carriers whose bands are too close."""
+        a, b = self.separation.tocoo().coords
+        close = abs(band[a] - band[b]) < self.separation.data
+        for at in np.flatnonzero(close & (band[a] != NEW) & (band[b] != NEW))[:1]:
+            return f"{name(ids, a[at])} and {name(ids, b[at])}"
+        return None
 
 
 def solve(
-    problem: Fewest, best: Colouring, seed: int, patience: portfolio.Patience
+    task: Fewest, best: Colouring, seed: int, patience: turns.Patience
 ) -> Iterator[Colouring]:
-    """Ever better colourings. The bound is tried first, since on maps it is nearly always met."""
-    graph = Graph(problem.matrix.indptr.astype(np.int64), problem.matrix.indices.astype(np.int32))
-    rng = np.random.default_rng(seed)
-    for _ in range(_CLIQUE_TRIES):
+    """Ever better colourings, and ever higher bounds."""
+    rng, separation = np.random.default_rng(seed), task.separation
+    graph = Graph(separation.indptr.astype(np.int64), separation.indices.astype(np.int32))
+    for _ in range(_CLIQUE_TRIES if task.is_colouring else 0):
         if len(best.clique) < best.bands:
             clique = larger_clique(graph, best.clique, rng)
             yield (best := best._replace(clique=clique, least=max(best.least, len(clique))))
+    if not task.is_colouring:
+        clique, span = widest_clique(separation, rng)
+        yield (best := best._replace(clique=clique, least=max(best.least, span)))
 
     searched = 0  # the count of bands at which the search made `best`, and so broke its ties
 
-    def attempt(bands: int, patience: portfolio.Patience) -> Iterator[Colouring]:
+    def attempt(bands: int, patience: turns.Patience) -> Iterator[Colouring]:
         nonlocal best, searched
-        at = problem.at(bands)
+        at = task.at(bands)
         if at.max_changes is not None and len(at.must_change) > at.max_changes:
             best = best._replace(least=bands + 1)
             return
-        for found in portfolio.solve(at, 0, seed, patience):
-            if found.bound > 0:
+        for found in portfolio.solve(at, 0, seed, patience, None if at.replanning else best.band):
+            if found.bound > 0 or found.impossible:
                 best = best._replace(least=bands + 1)
                 return
-            if found.cost == 0:
+            if found.cost == 0 and not found.broken:
                 best, searched = best._replace(band=found.band, bands=bands), bands
             yield best
 
+    # A clique's bound is nearly always met by the colouring of a map, so it is tried first. Under
+    # separations it seldom is, and each count that fails would cost a whole search.
     failed, bands = best.least - 1, best.least
-    while failed + 1 < best.bands:
-        yield from attempt(bands, portfolio.QUICK)
+    while task.is_colouring and failed + 1 < best.bands:
+        yield from attempt(bands, turns.QUICK)
         failed = bands if best.bands > bands else failed
         bands = (failed + best.bands + 1) // 2
-    while patience != portfolio.QUICK and best.least < (bands := best.bands):
+    descend = patience != turns.QUICK or not task.is_colouring
+    while descend and best.least < (bands := best.bands):
         yield from attempt(bands - 1, patience)
         if best.bands == bands:
             break
     if searched != best.bands:
-        yield from attempt(best.bands, portfolio.QUICK)
+        yield from attempt(best.bands, turns.QUICK)
     yield best

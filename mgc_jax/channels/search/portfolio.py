@@ -1,186 +1,221 @@
-"""The search for the least interference: annealing, a bound and exact solving, in turns.
+"""The search of `assign`. It takes any problem, and uses the shortcuts that its form allows.
 
-Each works on the parts that are not yet proven. They get fixed amounts of work and compare notes
-only between turns, so the bound can run on another core and a seed still gives one plan.
+In turns, the breakout method looks for a plan that keeps every rule, large-neighbourhood search
+lowers the cost, a relaxation raises the bound, and a small problem is tried exactly.
 """
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
-from mgc_jax.channels.bounds.relaxation import Bound
-from mgc_jax.channels.costs import STRETCH, Costs
-from mgc_jax.channels.problem import Interference
-from mgc_jax.channels.search import branching, enumeration
-from mgc_jax.channels.search.annealing import Annealer
-from mgc_jax.channels.search.incumbent import Incumbent, first_plan, granularity, rounded_bound
-from mgc_jax.channels.search.reduction import ReducedProblem
-from mgc_jax.model import validity
+from mgc_jax.channels.bounds.cliques import overfull_clique
+from mgc_jax.channels.bounds.relaxation import Relaxation
+from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.problem import Bands, Problem
+from mgc_jax.channels.search import branching, breakout, enumeration, partition, turns
+from mgc_jax.channels.search.band_classes import BandClasses
+from mgc_jax.channels.search.construction import random_plan
+from mgc_jax.channels.search.incumbent import Incumbent, granularity, rounded_bound
+from mgc_jax.channels.search.lns import NeighbourhoodSearch
+from mgc_jax.channels.search.turns import History, Patience, Worker
 from mgc_jax.model.options import PRECISION
 
-_TURN_PER_ENTRY = 100  # work in a turn; measuring and reporting a plan costs about a tenth of that
-_OVERHEAD = 10_000  # the Python around a step, as work
-_EXACT_SHARE = 0.3  # of a turn's work
-_FIRST_TRY, _LAST_TRY = 300_000, 400_000_000  # work on one part's exact search; the last takes 1 s
+# Under rules, small problems are as hard as large ones. Up to the second figure, a problem gets the
+# patience of one that is larger by the first.
+_HARDER, _HARD_SIZE = 100, 300_000
+_HOPELESS = turns.QUICK._replace(least_work=1_000)  # once it is proven that no plan keeps the rules
+_ANNEALING_SHARE = 0.2  # of a turn, while the breakout method has not yet found a valid plan
+_TURNS_TO_FIT = 6  # for a valid plan within given classes of bands, before those are given up
+_REFINE_EVERY = 4  # turns on the classes, for each turn on the bands within them
+_REFIT_GROWTH = 1.1  # better classes are taken up each time that the turns grow by this factor
 
 
-class Patience(NamedTuple):
-    """A stall is a second half of the work that gains less than these shares of the cost."""
+def solve(
+    problem: Problem, gap: float, seed: int, patience: Patience, first: Bands | None = None
+) -> Iterator[Incumbent]:
+    """Ever better plans and bounds, until `gap` is proven or the search stalls.
 
-    least_work: float  # for each link and entry, before any stall
-    cost: float
-    bound: float
+    A search under rules starts from the plan `first`, if there is one.
+    """
+    if not problem.carriers or enumeration.fits(problem):
+        found = enumeration.solve(problem)
+        if found.impossible:
+            found = found._replace(clique=overfull_clique(problem, np.random.default_rng(seed)))
+        yield found
+    elif problem.is_plain:
+        yield from partition.solve(Interference.of(problem), gap, seed, patience)
+    else:
+        band = random_plan(problem, np.random.default_rng(seed), first)
+        found = Incumbent.of(problem, band, 0.0)
+        if (classes := BandClasses.of(problem)) is None:
+            yield from _search(problem, found, gap, seed, patience)
+        else:
+            yield from _classes_first(problem, classes, found, gap, seed, patience)
 
 
-QUICK = Patience(least_work=10_000, cost=1e-3, bound=1e-2)
-THOROUGH = Patience(least_work=300_000, cost=1e-6, bound=1e-4)
-_LEAST_SIZE = 20_000  # a smaller problem gets the work of this size, in which it may well be proven
-
-
-def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> Iterator[Incumbent]:
-    """Ever better plans and bounds, until `gap` is proven or the search stalls."""
-    step = granularity(problem)
-
-    def found(band: np.ndarray, bound: float) -> Incumbent:
-        cost = problem.cost(band)
-        bound = float(rounded_bound(np.array(bound), step))
-        if not bound * (1 - PRECISION) <= cost:
-            raise validity.fault(f"costs {cost!r}, less than its own lower bound of {bound!r}")
-        return Incumbent(band, cost, min(bound, cost))
-
-    if not problem.links or enumeration.fits(problem):
-        band = enumeration.solve(problem) if problem.links else problem.start
-        yield found(band, problem.cost(band))
-        return
-    reduced, costs = ReducedProblem.of(problem), Costs.of(problem)
-    if not len(reduced.links):
-        yield found(reduced.plan(costs, reduced.links), reduced.settled)
-        return
-    search, best = _Search(reduced.problem, reduced.part, seed), None
-    history = _History(
-        patience, max(reduced.problem.links + reduced.problem.mutual.nnz, _LEAST_SIZE)
-    )
-    for work in search.turns():
-        bound = reduced.settled + search.lower.sum()
-        now = found(reduced.plan(costs, search.band), bound)
-        if best is not None and _rank(problem, best) < _rank(problem, now):
-            now = found(best.band, bound)
-        best = now
-        history.add(work, best, int(problem.changed(best.band).sum()))
-        if best.gap <= max(gap, PRECISION):
+def _search(
+    problem: Problem, best: Incumbent, gap: float, seed: int, patience: Patience, bound: bool = True
+) -> Iterator[Incumbent]:
+    search = _Search(problem, best, seed)
+    size = problem.carriers + problem.coupling.nnz + problem.ruled_pairs.nnz
+    history = History(max(size, min(_HARDER * size, _HARD_SIZE)) if problem.has_rules else size)
+    relaxation, step = Relaxation.of(problem) if bound else None, granularity(problem)
+    for work in search.turns(relaxation, gap, patience):
+        band = min(search.band.copy(), best.band, key=problem.rank)
+        best = Incumbent.of(problem, band, float(rounded_bound(np.array(search.lower), step)))
+        best = best._replace(impossible=search.impossible, clique=search.clique)
+        history.add(work, best, changes := problem.changes(band))
+        if not best.broken and best.gap <= max(gap, PRECISION):
             yield best._replace(stopped="gap")
-            if not search.could_undo_changes() or history.changes_settled():
+            fewest = search.solved or changes == len(problem.must_change)
+            if fewest or history.changes_settled(patience):
                 return
         else:
             yield best
-            if history.stalled():
+            if history.stalled(_HOPELESS if search.impossible else patience):
                 return
 
 
-def _rank(problem: Interference, found: Incumbent) -> tuple[float, int]:
-    """Lower is better. Costs that differ by rounding alone nearly always come out equal."""
-    return float(f"{found.cost:.12g}"), int(problem.changed(found.band).sum())
-
-
 class _Search:
-    """The plan and the bound of each part of a reduced problem."""
+    """A plan and a bound, and the methods that improve them.
 
-    def __init__(self, problem: Interference, part: np.ndarray, seed: int) -> None:
-        self._problem, self._part, self._granularity = problem, part, granularity(problem)
-        self._rng, self._bound_rng = np.random.default_rng(seed).spawn(2)
-        self.band = first_plan(problem, self._rng)
-        self.lower = np.zeros(part.max() + 1)
-        self._unproven = np.ones(len(self.lower), bool)
-        self._unsolved = self._unproven.copy()  # also where fewer changes may do
+    Attributes:
+        solved: whether the exact search has ended.
+        impossible, clique: as in `Incumbent`.
+    """
 
-    def could_undo_changes(self) -> bool:
-        return bool((self._problem.changed(self.band) & self._unsolved[self._part]).any())
+    def __init__(self, problem: Problem, first: Incumbent, seed: int) -> None:
+        self.band, self.lower = first.band.copy(), first.bound
+        self.solved, self.impossible, self.clique = False, first.impossible, first.clique
+        self._problem, self._seed, self._rng = problem, seed, np.random.default_rng([seed, 1])
+        self._lns = NeighbourhoodSearch(problem, self.band, self._rng)
+        self._offers: list[Bands] = []  # plans from the second core, for the end of the turn
 
-    def turns(self) -> Iterator[int]:
+    def turns(self, relaxation: Relaxation | None, gap: float, patience: Patience) -> Iterator[int]:
         """Work without end, and yield how much each turn was."""
-        problem, wanted = self._problem, np.ones(self._problem.links, bool)
-        bound = Bound(problem, self._part, self._bound_rng)
-        annealing = _Worker(Annealer(problem, self.band, self._rng).steps(wanted))
-        bounding, branching = _Worker(bound.steps(self._unproven)), _Worker(self._exact_steps())
-        full = max(_TURN_PER_ENTRY * (problem.mutual.nnz + problem.allowed.size), 8 * STRETCH)
+        problem, known = self._problem, self.band.copy()
+        annealing = Worker(self._lns.steps(np.ones(problem.links, bool)))
+        bounding = Worker(self._bound_steps(relaxation, gap, patience))
+        exact = Worker(self._exact_steps(known))
+        trials = self.band.copy(), self.band.copy()
+        repairs = [
+            Worker(breakout.repair(self._lns.rules, trial, rng))
+            for trial, rng in zip(trials, self._rng.spawn(2), strict=True)
+        ]
+
+        def second_core(work: int, repairing: bool) -> None:
+            (repairs[1] if repairing and not problem.limited else bounding).run(work)
+            exact.run(0 if self.impossible else turns.EXACT_SHARE * work)
+
+        entries = problem.coupling.nnz + problem.ruled_pairs.nnz + problem.allowed.size // 8
         with ThreadPoolExecutor(1, "mgc-bound") as beside:
-            for turn in count():
-                work = min(full // 16 << turn, full) if turn < 4 else full
-                # The first turn is the annealer's alone, since no cost at all needs no bound.
-                pending = beside.submit(bounding.run, work if turn else 0)
-                annealing.run(work)
+            for turn, work in enumerate(turns.turn_lengths(entries)):
+                known[:] = self.band
+                repairing = not self.impossible and bool(problem.rank(known).broken)
+                # The first turn needs no help where a plan of no cost is easy to find.
+                pending = beside.submit(second_core, work if turn else 0, repairing)
+                if repairing and not repairs[0].finished:
+                    repairs[0].run(work)
+                    self._lns.accept(trials[0])
+                    work_left = work if repairs[0].finished else _ANNEALING_SHARE * work
+                else:
+                    work_left = work
+                if any(problem.rank(self.band)):
+                    annealing.run(work_left)
                 pending.result()
-                self._take_stock(bound.lower)
-                if turn:
-                    branching.run(int(_EXACT_SHARE * work))
-                    self._take_stock(bound.lower)
-                wanted[:] = self._unsolved[self._part]
+                for offer in [*trials[1:]] * repairing + self._offers:
+                    self._lns.accept(offer)
+                self._offers.clear()
+                if not turn and not self.impossible and problem.rank(self.band).broken:
+                    self.clique = overfull_clique(problem, self._rng)
+                    self.impossible = self.clique is not None
                 yield work
 
-    def _take_stock(self, lower: np.ndarray) -> None:
-        problem, parts = self._problem, len(self.lower)
-        self.lower = np.maximum(self.lower, rounded_bound(lower, self._granularity))
-        cost = np.bincount(self._part[problem.source], problem.entry_costs(self.band), parts)
-        self._unproven &= self.lower < cost * (1 - PRECISION / 2)
-        changes = np.bincount(self._part, problem.changed(self.band) & problem.may_stay, parts)
-        self._unsolved &= self._unproven | (changes > 0)
+    def _bound_steps(
+        self, relaxation: Relaxation | None, gap: float, patience: Patience
+    ) -> Iterator[int]:
+        if relaxation is None:
+            return
+        plain = relaxation.problem
+        patience = turns.QUICK if self._problem.has_rules else patience
+        lengths = turns.turn_lengths(plain.mutual.nnz + plain.allowed.size)
+        for found in partition.solve(plain, gap / 2, self._seed, patience):
+            self.lower = max(self.lower, relaxation.bound(found.bound))
+            if self._problem.carriers == self._problem.links:
+                self._offers.append(relaxation.plan(found.band))
+            yield next(lengths)
 
-    def _exact_steps(self) -> Iterator[int]:
-        """Try the small parts, the smallest first, with four times the work in each pass."""
-        problem, parts = self._problem, len(self.lower)
-        sizes = np.bincount(self._part, minlength=parts)
-        pairs = np.bincount(self._part, np.diff(problem.mutual.indptr), parts) // 2
-        members = np.split(np.argsort(self._part, kind="stable"), np.cumsum(sizes)[:-1])
-        small = np.flatnonzero(branching.fits(sizes, pairs, problem.bands))
-        work = _FIRST_TRY
-        while work <= _LAST_TRY:
-            for part in small[np.argsort(pairs[small], kind="stable")]:
-                if self._unsolved[part]:
-                    links = members[part]
-                    band, lower, done = branching.solve(
-                        problem.among(links), self.band[links], work
-                    )
-                    if band is not None:
-                        self.band[links], self._unsolved[part] = band, False
-                        self.lower[part] = max(
-                            self.lower[part], rounded_bound(np.array(lower), self._granularity)
-                        )
-                    yield done
-            work *= 4
-
-
-class _Worker:
-    """Draws steps until it has done the work that it was given. Too much counts for next time."""
-
-    def __init__(self, steps: Iterator[int]) -> None:
-        self._steps, self._owed = steps, 0
-
-    def run(self, work: int) -> None:
-        self._owed += work
-        while self._owed > 0 and (done := next(self._steps, None)) is not None:
-            self._owed -= done + _OVERHEAD
+    def _exact_steps(self, known: Bands) -> Iterator[int]:
+        """Branch and bound against the plan `known`, with four times the work in each try."""
+        problem = self._problem
+        pairs = int(problem.demand @ ((problem.coupling > 0) @ problem.demand + problem.demand - 1))
+        # It counts the changes of carriers, which is more than the limit on links asks.
+        if problem.limited and problem.carriers > problem.links:
+            return
+        if not branching.fits(np.array(problem.carriers), np.array(pairs // 2), problem.bands):
+            return
+        yield branching.setup_work(problem.carriers, pairs // 2, problem.bands)
+        for work in branching.TRIES:
+            band, lower, done = branching.solve(problem, known.copy(), work)
+            if band is not None and lower == np.inf:
+                self.impossible = True
+                return
+            if band is not None:
+                self._offers.append(band)
+                self.lower = max(self.lower, lower)
+                # Its whole numbers resolve a share of the known cost, which may be too coarse.
+                if lower >= problem.cost(band) * (1 - PRECISION / 2):
+                    self.solved = True
+                    return
+            yield done
 
 
-class _History:
-    """Where the search stood after each turn, to tell when it has stalled."""
+def _classes_first(
+    problem: Problem,
+    classes: BandClasses,
+    best: Incumbent,
+    gap: float,
+    seed: int,
+    patience: Patience,
+) -> Iterator[Incumbent]:
+    """Choose each link's class of bands, and then its band within that class.
 
-    def __init__(self, patience: Patience, size: int) -> None:
-        self._patience, self._size, self._work = patience, size, 0
-        self._turns: list[tuple[float, float, int]] = []
+    If the classes that cost least leave no valid plan, the search goes on among all bands.
+    """
+    rng, rank, next_fit = np.random.default_rng(seed), None, 0.0
+    within: Iterator[Incumbent] = iter(())
 
-    def add(self, work: int, found: Incumbent, changes: int) -> None:
-        self._work += work
-        self._turns.append((found.cost, found.bound, changes))
+    def fit(chosen: Bands) -> Iterator[Incumbent]:
+        """The search within the `chosen` classes, as plans of the whole problem."""
+        inner = classes.within(chosen)
+        first = Incumbent.of(inner, random_plan(inner, rng, best.band), 0.0)
+        for turn, found in enumerate(_search(inner, first, 0, seed, turns.QUICK, bound=False)):
+            if not found.broken or found.impossible or turn >= _TURNS_TO_FIT:
+                yield Incumbent.of(problem, found.band, best.bound)
 
-    def stalled(self) -> bool:
-        (was, was_bound, _), (cost, bound, _) = self._turns[len(self._turns) // 2], self._turns[-1]
-        gain = (was - cost) / self._patience.cost + (bound - was_bound) / self._patience.bound
-        return self._work >= self._patience.least_work * self._size and gain < cost
-
-    def changes_settled(self) -> bool:
-        enough = self._work >= QUICK.least_work * self._size
-        was, now = self._turns[len(self._turns) // 2][2], self._turns[-1][2]
-        return enough and was - now <= self._patience.cost * now
+    for turn, coarse in enumerate(solve(classes.problem, gap, seed, patience)):
+        best = Incumbent.of(problem, best.band, coarse.bound)
+        if turn >= next_fit and rank != (now := classes.problem.rank(coarse.band)):
+            rank, next_fit, within = now, _REFIT_GROWTH * turn, fit(coarse.band)
+            fitted = next(within, None)
+            if fitted is None or fitted.broken:
+                yield (best := min(fitted or best, best, key=lambda found: found.broken))
+                break
+            best = fitted
+        elif turn % _REFINE_EVERY == 0 and (refined := next(within, None)) is not None:
+            best = Incumbent.of(problem, refined.band, coarse.bound)
+        yield best
+    else:
+        if rank != classes.problem.rank(coarse.band):
+            within = fit(coarse.band)
+        for refined in within:
+            if refined.broken:
+                break
+            yield (best := Incumbent.of(problem, refined.band, coarse.bound))
+        if best.gap <= max(gap, PRECISION):
+            yield best._replace(stopped="gap")
+            return
+        if best.cost <= coarse.cost * (1 + max(gap, PRECISION)):
+            return
+    yield from _search(problem, best, gap, seed, patience)

@@ -1,15 +1,16 @@
-"""Set aside the links that are sure to cost nothing, and give them their bands at the end."""
+"""Kernelization: set aside the links that are sure to cost nothing, and place them at the end."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float64, Int, Int64
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mgc_jax.channels.costs import TIE, Costs, listen
+from mgc_jax.channels.costs import TIE, Costs, fill_costs
 from mgc_jax.channels.overlap import sufficient
-from mgc_jax.channels.problem import NEW, Bands, Interference
+from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.problem import NEW, Bands
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import native
 
@@ -68,12 +69,18 @@ class ReducedProblem:
         """The whole's plan from a reduced one, with ties broken. `costs` are the whole's."""
         plan = self.fixed.copy()
         plan[self.links] = self.bands[band[: len(self.links)]]
-        use = np.bincount(plan[plan != NEW], minlength=costs.allowed.shape[1])
-        heard, every = np.zeros(len(use)), np.arange(len(plan))
+        use = np.bincount(plan[plan != NEW], minlength=costs.band_cost.shape[1])
+        row, every = np.zeros(len(use)), np.arange(len(plan))
         kept = np.isin(np.arange(len(use)), self.bands)  # a band between two would spoil both
-        _settle(costs._replace(allowed=costs.allowed & kept), plan, self.easy, use, heard)
+        _take_cheapest(
+            costs._replace(band_cost=np.where(kept, costs.band_cost, np.inf)),
+            plan,
+            self.easy,
+            use,
+            row,
+        )
         for _ in range(_TIE_PASSES):
-            if not _settle(costs, plan, every, use, heard):
+            if not _take_cheapest(costs, plan, every, use, row):
                 break
         return plan
 
@@ -90,7 +97,11 @@ def _without_spare_changes(problem: Interference) -> Interference:
 def _fewer_bands(problem: Interference) -> tuple[Interference, Int[np.ndarray, " kept"]]:
     """Drop the bands that overlap others, where that provably loses nothing."""
     unlimited = problem.allowed.all() and not problem.replanning
-    if not unlimited or problem.bands_alike or (kept := sufficient(problem.overlap)) is None:
+    if (
+        not unlimited
+        or problem.general.bands_alike
+        or (kept := sufficient(problem.overlap)) is None
+    ):
         return problem, np.arange(problem.bands)
     overlap, allowed = problem.overlap[np.ix_(kept, kept)], problem.allowed[:, kept]
     return replace(problem, overlap=overlap, allowed=allowed), kept
@@ -111,7 +122,9 @@ def peel(graph: Graph, room: Int[np.ndarray, " links"]) -> Int[np.ndarray, " pee
 
 
 @native
-def _peel(graph: Graph, excess: np.ndarray, order: np.ndarray) -> int:
+def _peel(
+    graph: Graph, excess: Int64[np.ndarray, " links"], order: Int64[np.ndarray, " links"]
+) -> int:
     at = count = 0
     for link in range(len(excess)):
         if excess[link] < 0:
@@ -138,7 +151,7 @@ def _with_stand_ins(
     sides = [sparse.coo_array(m[links][:, pinned]) for m in (whole.matrix, whole.matrix.T.tocsr())]
     keys = [part[side.row] * whole.bands + fixed[pinned[side.col]] for side in sides]
     distinct = np.unique(np.concatenate(keys))
-    hears, heard_by = (
+    outgoing, incoming = (
         sparse.csr_array(
             (side.data, (side.row, np.searchsorted(distinct, key))), (len(links), len(distinct))
         )
@@ -147,7 +160,7 @@ def _with_stand_ins(
     their_part, their_band = np.divmod(distinct, whole.bands)
     problem = replace(
         free,
-        matrix=sparse.block_array([[free.matrix, hears], [heard_by.T, None]], format="csr"),
+        matrix=sparse.block_array([[free.matrix, outgoing], [incoming.T, None]], format="csr"),
         allowed=np.vstack([free.allowed, their_band[:, None] == np.arange(whole.bands)]),
         start=np.concatenate([free.start, np.full(len(distinct), NEW)]),
     )
@@ -155,8 +168,12 @@ def _with_stand_ins(
 
 
 @native
-def _settle(
-    costs: Costs, band: Bands, links: np.ndarray, use: np.ndarray, heard: np.ndarray
+def _take_cheapest(
+    costs: Costs,
+    band: Bands,
+    links: Int64[np.ndarray, " some"],
+    use: Int64[np.ndarray, " bands"],
+    row: Float64[np.ndarray, " bands"],
 ) -> int:
     """Give each of `links` its cheapest band, unless that is a new change. Returns the moves.
 
@@ -164,21 +181,21 @@ def _settle(
     """
     moves = 0
     for link in links:
-        listen(costs, band, link, heard)
+        fill_costs(costs, band, link, row)
         start, old = costs.start[link], band[link]
         if old >= 0 and old == start:
             continue
         if old >= 0:
             use[old] -= 1
         least, new = np.inf, old
-        for cost in heard:
+        for cost in row:
             least = min(least, cost)
         cheap = least * (1 + TIE)
-        if old >= 0 and heard[old] > cheap:
+        if old >= 0 and row[old] > cheap:
             new = NEW
-        for own in range(len(heard)):
+        for own in range(len(row)):
             better = new == NEW or own == start or (new != start and use[own] < use[new])
-            if heard[own] <= cheap and better:
+            if row[own] <= cheap and better:
                 new = own
         band[link] = new
         use[new] += 1

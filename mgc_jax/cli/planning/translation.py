@@ -45,7 +45,7 @@ class Call:
         """Each link's channels. Its `band` comes first, which for GSM is its control channel."""
         names = self.bands or range(1, plan.bands + 1)
         held: list[Held] = [(names[band],) * (band >= 0) for band in plan.band.tolist()]
-        for link, band in np.argwhere(plan.assignment).tolist() if self.several else ():  # type: ignore[attr-defined]
+        for link, band in np.argwhere(plan.assignment).tolist() if self.several else ():
             if band != plan.band[link]:
                 held[link] += (names[band],)
         return held

@@ -8,17 +8,18 @@ import warnings
 
 import numpy as np
 
-from mgc_jax.cli.console import DONE, FELL_SHORT, interruptible, row, warn
-from mgc_jax.cli.planning import flags, ground, report
+from mgc_jax.cli.console import DONE, RULES_NOT_MET, interruptible, row, warn
+from mgc_jax.cli.planning import report
 from mgc_jax.cli.planning.audit import audit
-from mgc_jax.cli.planning.outcome import Outcome
-from mgc_jax.cli.planning.rules import Rules, read_rules
-from mgc_jax.cli.planning.source import read_source
+from mgc_jax.cli.planning.inputs import flags, site_pairs
+from mgc_jax.cli.planning.inputs.rules import Rules, read_rules
+from mgc_jax.cli.planning.inputs.source import read_source
+from mgc_jax.cli.planning.summary import Summary
 from mgc_jax.cli.planning.translation import translated
 from mgc_jax.cli.solving import check_outputs, run_until
 from mgc_jax.io.plans import writing
 from mgc_jax.io.positions.space import Space, colocation_remark
-from mgc_jax.io.reading import about
+from mgc_jax.io.reading import errors_in
 from mgc_jax.model.geometry import earth_centred
 from mgc_jax.network import Network
 
@@ -33,33 +34,33 @@ def run(args: argparse.Namespace) -> int:
     if args.out is not None:
         bands = 0 if rules.pci else len(rules.channels or [1])
         writing.check_plan(args.out, rules.source.own, bands + 1)
-    outcome = _solved(rules, args)
+    summary = _solved(rules, args)
     if args.out is not None:
         with interruptible():  # a Ctrl-C that comes just too late must not cost the plan
-            _write(outcome, args)
+            _write(summary, args)
     if args.plot is not None:
         from mgc_jax.cli.planning.picture import draw
 
-        caption = f"cost {outcome.found.cost:,.6g}, gap {outcome.gap:.2%}"
-        draw(args.plot, rules, outcome.found, outcome.channels, caption, args.azimuth)
+        caption = f"cost {summary.found.cost:,.6g}, gap {summary.gap:.2%}"
+        draw(args.plot, rules, summary.found, summary.channels, caption, args.azimuth)
 
     seconds = time.monotonic() - args.started
     if args.json:
-        print(*_input_rows(rules), *outcome.broken(), sep="\n", file=sys.stderr)
-        print(json.dumps(outcome.facts() | {"seconds": round(seconds, 3)}, default=str))
+        print(*_input_rows(rules), *summary.broken(), sep="\n", file=sys.stderr)
+        print(json.dumps(summary.facts() | {"seconds": round(seconds, 3)}, default=str))
     else:
         last = [row("time", f"{seconds:.2f} s")]
         last += [row("wrote", str(path)) for path in (args.out, args.plot) if path is not None]
-        print(*_input_rows(rules), *outcome.summary(), *last, sep="\n")
-    return FELL_SHORT if outcome.found.breaches else DONE
+        print(*_input_rows(rules), *summary.rows(), *last, sep="\n")
+    return RULES_NOT_MET if summary.found.violations else DONE
 
 
 def _read(args: argparse.Namespace) -> Rules:
     source = read_source(args.file, args)
     if args.strict:
-        with about(args.file):
+        with errors_in(args.file):
             source.rows.refuse_skipped()
-    source = ground.with_pairs(source, args, ground.Geometry(_conflicts, earth_centred))
+    source = site_pairs.with_pairs(source, args, site_pairs.Geometry(_conflicts, earth_centred))
     rules = read_rules(source, args)
     warn(source.rows.table.warnings + source.rows.skip_report())
     return rules
@@ -69,26 +70,26 @@ def _conflicts(space: Space) -> np.ndarray:
     return Network._from_points(weights=None, ids=None, **vars(space)).edges.astype(np.int64)
 
 
-def _solved(rules: Rules, args: argparse.Namespace) -> Outcome:
+def _solved(rules: Rules, args: argparse.Namespace) -> Summary:
     call = translated(rules)
     options = {name: getattr(args, name) for name in flags.given(args, ["gap", "seed"])}
     deadline = None if args.time_limit is None else args.started + args.time_limit
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the plan breaks")  # the audit knows the rules' names
         plan = run_until(deadline, call.solver, call.subject, **(options | call.arguments))
-    outcome = Outcome(rules, audit(rules, call.channels(plan)), plan, call.surplus)
-    if outcome.found.breaches:
-        warn([f"the plan breaks rules: {report.broken_rules(outcome.found)}"])
-    elif plan.stopped == "time_limit" and outcome.found.cost and not plan.lower_bound:
+    summary = Summary(rules, audit(rules, call.channels(plan)), plan, call.surplus)
+    if summary.found.violations:
+        warn([f"the plan breaks rules: {report.broken_rules(summary.found)}"])
+    elif plan.stopped == "time_limit" and summary.found.cost and not plan.lower_bound:
         # Under hard rules, 0 is often the best bound that any time would give.
         warn([_NO_BOUND] * (rules.links.scenario is None and not len(rules.separated)))
-    return outcome
+    return summary
 
 
-def _write(outcome: Outcome, args: argparse.Namespace) -> None:
+def _write(summary: Summary, args: argparse.Namespace) -> None:
     """Cell ids get no columns of bands, of which they would need hundreds."""
-    source, held = outcome.rules.source, outcome.found.plan.held[: outcome.rules.own]
-    place = {} if args.pci else {channel: at for at, channel in enumerate(outcome.channels)}
+    source, held = summary.rules.source, summary.found.plan.held[: summary.rules.own]
+    place = {} if args.pci else {channel: at for at, channel in enumerate(summary.channels)}
     assignment = np.zeros((len(held), len(place)), bool)
     for link, channels in enumerate(held if place else ()):
         assignment[link, [place[channel] for channel in channels]] = True
@@ -98,14 +99,14 @@ def _write(outcome: Outcome, args: argparse.Namespace) -> None:
 def _input_rows(rules: Rules) -> list[str]:
     """What was read."""
     rows = rules.source.rows
-    told = [row("read", "; ".join(rows.table.notes))]
+    lines = [row("read", "; ".join(rows.table.notes))]
     if rows.skipped:
-        told.append(row("skipped", f"{len(rows.skipped):,} of {len(rows.lines):,} rows"))
+        lines.append(row("skipped", f"{len(rows.skipped):,} of {len(rows.lines):,} rows"))
     if rules.pci is None and (remark := colocation_remark(rows)):
-        told.append(row("spots", remark))
+        lines.append(row("spots", remark))
     if rules.deployed is not None:
         kept, most = sum(map(bool, rules.deployed)), rules.max_changes
         may = "any" if most is None else f"{most:,}" if most else "none"
         text = f"{kept:,} links, of which {may} may change (--max-changes); "
-        told.append(row("kept", f"{text}{rules.own - kept:,} are new"))
-    return told
+        lines.append(row("kept", f"{text}{rules.own - kept:,} are new"))
+    return lines

@@ -17,11 +17,11 @@ _BATCH = 512
 
 
 @dataclass(frozen=True)
-class Clashes:
+class Conflicts:
     """The pairs of conflicting links that share a band, each once, in order."""
 
-    pairs: Int[np.ndarray, "clashes 2"]
-    distances: Float[np.ndarray, " clashes"] | None = None
+    pairs: Int[np.ndarray, "conflicts 2"]
+    distances: Float[np.ndarray, " conflicts"] | None = None
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -29,15 +29,15 @@ class Clashes:
 
 def check_graph(
     edges: Int[np.ndarray, "edges 2"], held: Bool[np.ndarray, "links bands"]
-) -> Clashes:
+) -> Conflicts:
     """The edges whose two ends hold a common band. Costs edges × bands."""
     shared = np.zeros(len(edges), bool)
     for holders in held.T:
         shared |= holders[edges[:, 0]] & holders[edges[:, 1]]
-    return Clashes(np.unique(np.sort(edges[shared], axis=1), axis=0))
+    return Conflicts(np.unique(np.sort(edges[shared], axis=1), axis=0))
 
 
-def check_space(space: Space, held: Bool[np.ndarray, "links bands"]) -> Clashes:
+def check_space(space: Space, held: Bool[np.ndarray, "links bands"]) -> Conflicts:
     """`check_sites` for what was read of a site list."""
     radii = np.full(len(held), space.distance) / 2 if space.radii is None else space.radii
     place: dict[str, Any] = {"heights": space.heights, "groups": space.groups}
@@ -52,7 +52,7 @@ def check_sites(
     geographic: bool,
     heights: Float[np.ndarray, " links"] | None = None,
     groups: Int[np.ndarray, " links"] | None = None,
-) -> Clashes:
+) -> Conflicts:
     """The pairs that share a band though their discs meet. A fixed distance is twice the radius.
 
     Given `groups`, only pairs within one. Costs one spatial search among the holders of each band.
@@ -70,7 +70,7 @@ def check_sites(
         codes = np.union1d(codes, pairs[:, 0] * count + pairs[:, 1])
         _check_count(len(codes))
     first, second = np.divmod(codes, max(count, 1))
-    return Clashes(np.column_stack([first, second]), _length(points[first] - points[second]))
+    return Conflicts(np.column_stack([first, second]), _length(points[first] - points[second]))
 
 
 def earth_centred(lonlat: np.ndarray, heights: np.ndarray) -> Float[np.ndarray, "links 3"]:

@@ -1,28 +1,18 @@
-"""`mgc verify`: recheck a plan file and list the pairs in conflict."""
+"""`mgc verify`: tells a plan of channels from a plan of bands, and has it checked."""
 
 import argparse
-import json
-from dataclasses import replace
-
-import numpy as np
 
 from mgc_jax.cli.arguments import reading_options
-from mgc_jax.cli.console import DONE, FELL_SHORT, row, warn
-from mgc_jax.cli.planning import flags
+from mgc_jax.cli.bands import verify as bands
 from mgc_jax.cli.planning import verify as channels
-from mgc_jax.cli.recheck import Clashes, check_graph, check_space
+from mgc_jax.cli.planning.inputs import flags
 from mgc_jax.io.plans.channels import plan_column
-from mgc_jax.io.plans.deployed import read_match, read_plan
-from mgc_jax.io.positions.space import explaining_limits, measure
-from mgc_jax.io.reading import about, read_sites, read_table
-from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.reading import read_table
 from mgc_jax.io.tables.table import Options
-
-_LISTED = 1_000
 
 
 def run(args: argparse.Namespace) -> int:
-    """Rows whose band cells are all empty are no part of the plan."""
+    """A plan of channels is known by its `channel` column, or by a flag of `mgc assign`."""
     if not flags.given(args, ["distance", "radius", "graph", "neighbours"]):
         raise ValueError(
             "say what a conflict is: give --distance D, --radius COLUMN or --graph FILE"
@@ -30,59 +20,4 @@ def run(args: argparse.Namespace) -> int:
     options = reading_options(args) if args.graph is None else Options()
     if flags.given(args) or plan_column(read_table(args.file, options)) is not None:
         return channels.run(args)
-    sites, held, clashes = _by_position(args) if args.graph is None else _by_graph(args)
-    warn(sites.table.warnings + ["no row has bands, so nothing is checked"] * (not len(sites)))
-    if args.json:
-        facts = {"links": len(sites), "bands": held.shape[1], "broken": len(clashes)}
-        pairs = [[*pair, "conflict"] for pair in sites.ids[clashes.pairs].tolist()]
-        print(json.dumps(facts | {"broken_pairs": pairs, "valid": not clashes}, default=str))
-    else:
-        _print_summary(sites, held, clashes)
-    return FELL_SHORT if clashes else DONE
-
-
-def _print_summary(sites: Sites, held: np.ndarray, clashes: Clashes) -> None:
-    print(row("read", "; ".join(sites.table.notes)))
-    print(row("links", f"{len(sites):,}"))
-    if left_out := len(sites.lines) - len(sites):
-        print(row("skipped", f"{left_out:,} rows with no bands or no position"))
-    print(row("bands", f"{held.shape[1]:,}"))
-    print(row("unserved", f"{np.count_nonzero(~held.any(axis=1)):,} with no band"))
-    unit = " m" * (sites.geographic or sites.distorted)
-    for at, (a, b) in enumerate(clashes.pairs[:_LISTED]):
-        shared = np.flatnonzero(held[a] & held[b]) + 1
-        text = f"{sites.label(a)} and {sites.label(b)} share band{'s' * (len(shared) > 1)} "
-        text += ", ".join(map(str, shared))
-        if clashes.distances is not None:
-            text += f", {clashes.distances[at]:.6g}{unit} apart"
-        print(row("conflict", text))
-    if not clashes:
-        print("The plan is valid: no conflicts.")
-        return
-    listed = f"; the first {_LISTED:,} are listed" * (len(clashes) > _LISTED)
-    pairs = f"{len(clashes):,} pair{'s' * (len(clashes) > 1)}"
-    print(f"The plan is not valid: {pairs} in conflict{listed}.")
-
-
-def _by_position(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
-    sites, held = read_plan(args.file, reading_options(args))
-    with about(args.file), explaining_limits(sites):
-        return sites, held, check_space(measure(sites, args.distance, args.radius), held)
-
-
-def _by_graph(args: argparse.Namespace) -> tuple[Sites, np.ndarray, Clashes]:
-    options = reading_options(args)
-    graph = read_sites(args.graph, options, has_reach=False)
-    if graph.edges is None:
-        raise ValueError(f"{args.graph} lists sites, not conflicts; give --distance, not --graph")
-    found = read_match(args.file, graph, replace(options, position=None, axes=None))
-    for stray in np.flatnonzero(found.links < 0)[:1]:
-        raise ValueError(
-            f"{args.file}: {found.old.label(stray)} is repeated or is not in {args.graph}; "
-            "give the graph that the plan was made for"
-        )
-    held = np.zeros((len(graph), found.held.shape[1]), bool)
-    held[found.links] = found.held
-    if missing := len(graph) - len(found.links):
-        graph.table.warnings.append(f"links of the graph that the plan lacks: {missing:,}")
-    return graph, held, check_graph(graph.edges, held)
+    return bands.run(args)

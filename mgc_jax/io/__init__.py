@@ -62,14 +62,14 @@ def read_network(
         ValueError: The file is unreadable, ambiguous or past a limit.
     """
     from mgc_jax.io.network import build_network
-    from mgc_jax.io.reading import about, read_sites
+    from mgc_jax.io.reading import errors_in, read_sites
     from mgc_jax.io.tables.table import Options
 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's name, not a {type(path).__name__}")
     options = Options(id, position, axes, decimal, encoding, sheet, format, layer, height, within)
-    sites = read_sites(Path(path), options, has_reach=distance is not None or radius is not None)
-    with about(Path(path)):
+    sites = read_sites(Path(path), options, has_distance=distance is not None or radius is not None)
+    with errors_in(Path(path)):
         if strict:
             sites.refuse_skipped()
         network = build_network(sites, distance, radius, weight)

@@ -8,7 +8,7 @@ from itertools import starmap
 from pathlib import Path
 from typing import TextIO
 
-from mgc_jax.io.files import archive, sizes, source
+from mgc_jax.io.files import archive, loading, sizes
 from mgc_jax.io.formats import (
     cost259,
     delimited,
@@ -19,9 +19,9 @@ from mgc_jax.io.formats import (
     gpx,
     kml,
     labelled,
-    market,
     markup,
     matlab,
+    matrix_market,
     metis,
     npy,
     ods,
@@ -56,7 +56,7 @@ _WHOLE_NUMBERS = re.compile(r"[\d\s,;]+")
 
 
 @contextmanager
-def about(path: Path | str) -> Iterator[None]:
+def errors_in(path: Path | str) -> Iterator[None]:
     """Put the file's name before the message of any `ValueError`."""
     try:
         yield
@@ -64,16 +64,16 @@ def about(path: Path | str) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def read_sites(path: Path, options: Options, *, has_reach: bool = True) -> Sites:
+def read_sites(path: Path, options: Options, *, has_distance: bool = True) -> Sites:
     """The links in any supported file.
 
-    `has_reach` says that the caller has a distance or radii. Without one, a file of bare whole
+    `has_distance` says that the caller has a distance or radii. Without one, a file of bare whole
     numbers can only be a graph.
     """
-    with about(path):
-        has_positions = has_reach or bool(options.position or options.axes)
-        found = _read(source.load(path), options, has_positions)
-        sites = found if isinstance(found, Sites) else _from_table(found, options, has_reach)
+    with errors_in(path):
+        has_positions = has_distance or bool(options.position or options.axes)
+        found = _read(loading.load(path), options, has_positions)
+        sites = found if isinstance(found, Sites) else _from_table(found, options, has_distance)
         if sites.positions is None and (options.height or options.within):
             raise ValueError("a graph lists its conflicts itself; leave out --height and --within")
     if not len(sites.lines):
@@ -82,31 +82,33 @@ def read_sites(path: Path, options: Options, *, has_reach: bool = True) -> Sites
     return sites
 
 
-def _from_table(table: Table, options: Options, has_reach: bool) -> Sites:
+def _from_table(table: Table, options: Options, has_distance: bool) -> Sites:
     ends = end_columns(table.header)
     if options.format == "edges":
         return edgelist.from_table(table, ends or (0, min(1, len(table.header) - 1)))
     if options.format or options.position:
         return locate(table, options)
     side = labelled.find_labels(table)
-    if side is not None and not (has_reach and has_layout(table, options)):
+    if side is not None and not (has_distance and has_layout(table, options)):
         return labelled.read(table, side, options)
-    if ends and (not has_reach or len(table.header) <= 3) and not has_layout(table, options):
+    if ends and (not has_distance or len(table.header) <= 3) and not has_layout(table, options):
         return edgelist.from_table(table, ends)
     return locate(table, options)
 
 
 def read_table(path: Path, options: Options) -> Table:
     """The rows of any supported file, whether or not they have positions."""
-    with about(path):
-        return _table_of(_read(source.load(path), options, True))
+    with errors_in(path):
+        return _table_of(_read(loading.load(path), options, True))
 
 
-def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) -> Table | Sites:
+def _read(
+    file: loading.File, options: Options, has_distance: bool, depth: int = 0
+) -> Table | Sites:
     """`depth` counts the archives around the file."""
     data = file.data
     if data.startswith(archive.MAGIC):
-        return _read_zip(file, options, has_reach, depth)
+        return _read_zip(file, options, has_distance, depth)
     if data.startswith(xls.MAGIC):
         _refuse_layer(options)
         return xls.read(data, options.sheet)
@@ -123,10 +125,12 @@ def _read(file: source.File, options: Options, has_reach: bool, depth: int = 0) 
         return npy.read({"matrix": data}, options.layer)
     if data.startswith(matlab.MAGIC) or (file.suffix == ".mat" and 0 in data[:4]):
         return matlab.read(data, options.layer)
-    return _read_text(file, options, has_reach)
+    return _read_text(file, options, has_distance)
 
 
-def _read_zip(packed: source.File, options: Options, has_reach: bool, depth: int) -> Table | Sites:
+def _read_zip(
+    packed: loading.File, options: Options, has_distance: bool, depth: int
+) -> Table | Sites:
     files = archive.unpack(packed.data)
     if xlsx.is_workbook(files) or ods.is_workbook(files):
         _refuse_layer(options)
@@ -141,8 +145,8 @@ def _read_zip(packed: source.File, options: Options, has_reach: bool, depth: int
     if depth == _MOST_ARCHIVES:
         raise ValueError("there are zip files within zip files; unpack them")
     file, layer = archive.pick(files, options.layer)
-    with about(file.name):
-        found = _read(file, replace(options, layer=layer), has_reach, depth + 1)
+    with errors_in(file.name):
+        found = _read(file, replace(options, layer=layer), has_distance, depth + 1)
     _table_of(found).notes.append(f"zipped file {file.name!r}")
     return found
 
@@ -160,7 +164,7 @@ def _read_kmz(documents: list[bytes], options: Options) -> Table:
     return table
 
 
-def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | Sites:
+def _read_text(file: loading.File, options: Options, has_distance: bool) -> Table | Sites:
     data, suffix = file.data, file.suffix
     pages = encoding.candidates(data, options.encoding or markup.declared_encoding(data))
     start = encoding.open_text(data, pages[0]).read(65_536)
@@ -180,14 +184,14 @@ def _read_text(file: source.File, options: Options, has_reach: bool) -> Table | 
     elif not options.format and (cost259.is_cost259(start) or suffix in (".scen", ".ass")):
         _refuse_layer(options)
         found = cost259.read(encoding.decode(data, pages[0]))
-    elif not options.format and market.BANNER.match(start):
+    elif not options.format and matrix_market.BANNER.match(start):
         _refuse_layer(options)
         sizes.check_lines(data)
-        return market.read(encoding.open_text(data, pages[0]), sizes.count_lines(data))
+        return matrix_market.read(encoding.open_text(data, pages[0]), sizes.count_lines(data))
     else:
         _refuse_layer(options)
         sizes.check_lines(data)
-        found = _read_graph(file, pages[0], start, options, has_reach)
+        found = _read_graph(file, pages[0], start, options, has_distance)
     if found is None:
         return delimited.read(data, pages)
     _table_of(found).warnings += encoding.warnings(data, pages, pages[0])
@@ -217,14 +221,14 @@ def _read_json(data: bytes, page: str, options: Options) -> Table:
 
 
 def _read_graph(
-    file: source.File, page: str, start: str, options: Options, has_reach: bool
+    file: loading.File, page: str, start: str, options: Options, has_distance: bool
 ) -> Sites | None:
     """The graph in a text that begins with `start`, or None if it is a table."""
     kind = options.format or ("dimacs" if _DIMACS.search(start) else _SUFFIXES.get(file.suffix))
     if kind in _GRAPH_READERS:
         return _GRAPH_READERS[kind](encoding.open_text(file.data, page))
     body = [line for line in start.splitlines()[:200] if line.strip()[:1] not in "#%"]
-    if not kind and not has_reach and all(map(_WHOLE_NUMBERS.fullmatch, body)):
+    if not kind and not has_distance and all(map(_WHOLE_NUMBERS.fullmatch, body)):
         paired = all(len(re.findall(r"\d+", line)) == 2 for line in body)
         return _unnamed_graph(file.data, page, paired)
     return None

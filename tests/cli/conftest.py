@@ -1,4 +1,5 @@
 import csv
+import re
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -33,11 +34,12 @@ def ctrl_c():
 
 @pytest.fixture
 def mgc(capsys):
-    """Runs a command line in this process."""
+    """Runs a command line in this process, and drops the notice that only a first run gives."""
 
     def mgc(line):
         status = main(line.split())
         out, err = capsys.readouterr()
+        err = re.sub(r"mgc: compiling the solver.*\n", "", err)
         return SimpleNamespace(status=status, out=out, err=err)
 
     return mgc

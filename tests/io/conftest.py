@@ -27,8 +27,8 @@ def save(tmp_path):
 def read(save):
     """Reads text or bytes as a file of the given name."""
 
-    def read(content, name="sites.csv", has_reach=True, **options):
-        return read_sites(save(content, name), Options(**options), has_reach=has_reach)
+    def read(content, name="sites.csv", has_distance=True, **options):
+        return read_sites(save(content, name), Options(**options), has_distance=has_distance)
 
     return read
 

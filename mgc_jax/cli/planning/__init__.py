@@ -2,10 +2,7 @@
 
 The input runs one way, and no step imports a later one:
 
-1. `flags` checks the command line.
-2. `source` reads the links, and the pairs that the file states. `scan` marks the foreign links.
-3. `ground` finds the pairs of a site list from its positions.
-4. `rules` reads what a plan must keep to.
-5. `translation` hands that to the library, and `audit` holds a plan against it.
-6. `report` and `picture` show the result.
+1. `inputs` turns the flags and the files into `Rules`.
+2. `translation` hands those to the library, and `audit` checks a plan against them.
+3. `report`, `summary` and `picture` show the result.
 """

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mgc_jax.cli.planning.audit import Findings
-from mgc_jax.cli.planning.ground import azimuths
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.audit import Audit
+from mgc_jax.cli.planning.inputs.rules import Rules
+from mgc_jax.cli.planning.inputs.site_pairs import azimuths
 from mgc_jax.io.plans.channels import Channel
 from mgc_jax.network import Network
 from mgc_jax.plotting import Remaining, plot_plan
@@ -18,7 +18,7 @@ _FAN = 0.012  # how far a sector is drawn from its site, as a share of the map's
 def draw(
     path: Path,
     rules: Rules,
-    found: Findings,
+    found: Audit,
     channels: list[Channel],
     caption: str,
     azimuth: str | None,

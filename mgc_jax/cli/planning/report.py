@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mgc_jax.cli.console import row
-from mgc_jax.cli.planning.audit import Findings
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.audit import Audit
+from mgc_jax.cli.planning.inputs.rules import Rules
 
 _WORST = 10  # pairs in the JSON
 _NAMED = 30  # items in one line
@@ -34,7 +34,7 @@ def size_rows(rules: Rules) -> list[str]:
     return [row("links", f"{rules.own:,}"), *held]
 
 
-def count_rows(found: Findings) -> list[str]:
+def count_rows(found: Audit) -> list[str]:
     """For cell ids, the figures of an audit."""
     if not (counts := found.counts):
         return []
@@ -47,27 +47,29 @@ def count_rows(found: Findings) -> list[str]:
     ]
 
 
-def worst_rows(found: Findings, most: int) -> Iterator[str]:
+def worst_rows(found: Audit, most: int) -> Iterator[str]:
     """The pairs that cost the most."""
     worst = zip(found.pairs[:most].tolist(), found.pair_costs, strict=False)
     why = " agree modulo 3" * bool(found.counts)
-    return block("worst pairs", (f"{found.plan.told(*p)}{why}: {cost:,.6g}" for p, cost in worst))
+    return block(
+        "worst pairs", (f"{found.plan.describe(*p)}{why}: {cost:,.6g}" for p, cost in worst)
+    )
 
 
-def breach_rows(found: Findings, most: int) -> Iterator[str]:
+def violation_rows(found: Audit, most: int) -> Iterator[str]:
     """A row for each of the first pairs that break each rule, under the rule's name."""
-    for rule, pairs, told in found.breaches:
-        yield from (row(rule, told(at)) for at in range(min(most, len(pairs))))
+    for rule, pairs, describe in found.violations:
+        yield from (row(rule, describe(at)) for at in range(min(most, len(pairs))))
         if len(pairs) > most:
             yield row("", f"and {len(pairs) - most:,} more")
 
 
-def broken_rules(found: Findings) -> str:
+def broken_rules(found: Audit) -> str:
     """Such as "collision (2), confusion (14)"."""
-    return ", ".join(f"{rule} ({len(pairs):,})" for rule, pairs, _ in found.breaches)
+    return ", ".join(f"{rule} ({len(pairs):,})" for rule, pairs, _ in found.violations)
 
 
-def facts(rules: Rules, found: Findings, worst: int | None = _WORST) -> dict[str, Any]:
+def facts(rules: Rules, found: Audit, worst: int | None = _WORST) -> dict[str, Any]:
     """The keys that the JSON of both commands has. With `worst` None, every pair is listed."""
     ids = rules.links.ids
     paying = zip(ids[found.pairs[:worst]].tolist(), found.pair_costs.tolist(), strict=False)
@@ -80,7 +82,7 @@ def facts(rules: Rules, found: Findings, worst: int | None = _WORST) -> dict[str
         "broken": len(found.broken),
         "broken_pairs": [
             [*pair, rule]
-            for rule, pairs, _ in found.breaches
+            for rule, pairs, _ in found.violations
             for pair in ids[pairs[:worst]].tolist()
         ],
         **found.counts,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mgc_jax.channels import pci, widths, wifi
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.inputs.rules import Rules
 from mgc_jax.io.plans.channels import Channel, Held
 from mgc_jax.model import limits
 
@@ -22,7 +22,7 @@ Terms = list[tuple[sparse.csr_array, np.ndarray]]
 
 
 @dataclass(frozen=True)
-class Call:
+class SolverCall:
     """The name of a solver, what to call it with, and how to read its result.
 
     Attributes:
@@ -51,12 +51,12 @@ class Call:
         return held
 
 
-def translated(rules: Rules) -> Call:
+def translated(rules: Rules) -> SolverCall:
     """The call that solves these rules. Its links are those that are not foreign."""
     if (scenario := rules.links.scenario) is not None:
         low, high = scenario.spectrum
         kept = {"start": rules.deployed, "max_changes": rules.max_changes}
-        return Call("mgc_jax.channels.gsm:assign", scenario, kept, range(low, high + 1))
+        return SolverCall("mgc_jax.channels.gsm:assign", scenario, kept, range(low, high + 1))
 
     links, own = len(rules.links), rules.own
     costs = sparse.csr_array((rules.costs, tuple(rules.pairs.T)), shape=(links, links))
@@ -64,7 +64,7 @@ def translated(rules: Rules) -> Call:
     bands, step = _bands(rules)
     arguments = _limits(rules, bands, step) | {"ids": rules.links.ids[:own]}
     if bands is None:
-        return Call("assign", costs, arguments, None)
+        return SolverCall("assign", costs, arguments, None)
 
     limits.enforce("MGC_MAX_LINK_BANDS", len(bands) * own, "links × bands")
     every = list(dict.fromkeys([*bands, *rules.source.foreign]))
@@ -89,7 +89,7 @@ def translated(rules: Rules) -> Call:
     arguments |= {"bands": len(bands), "overlap": terms[0][1], "allowed": allowed}
     if terms[1:] or forbidden:
         arguments |= {"extra_costs": terms[1:], "forbidden": forbidden}
-    return Call("assign", terms[0][0], arguments, bands, surplus)
+    return SolverCall("assign", terms[0][0], arguments, bands, surplus)
 
 
 def _bands(rules: Rules) -> tuple[list[Channel] | None, Fraction | None]:

@@ -9,18 +9,19 @@ import numpy as np
 
 from mgc_jax.cli import recheck
 from mgc_jax.cli.arguments import reading_options
-from mgc_jax.cli.console import DONE, FELL_SHORT, row, warn
-from mgc_jax.cli.planning import flags, ground, report
-from mgc_jax.cli.planning.audit import Findings, audit
-from mgc_jax.cli.planning.rules import Rules, read_rules
-from mgc_jax.cli.planning.source import Source, read_source, source_of
+from mgc_jax.cli.console import DONE, RULES_NOT_MET, row, warn
+from mgc_jax.cli.planning import report
+from mgc_jax.cli.planning.audit import Audit, audit
+from mgc_jax.cli.planning.inputs import flags, site_pairs
+from mgc_jax.cli.planning.inputs.rules import Rules, read_rules
+from mgc_jax.cli.planning.inputs.source import Source, read_source, source_of
 from mgc_jax.io.plans.channels import Held
 from mgc_jax.io.plans.deployed import channels_by_row, match_channels, refuse_unusable, with_rows
 from mgc_jax.io.positions.locating import locate
 from mgc_jax.io.positions.space import Space
-from mgc_jax.io.reading import about, read_table
+from mgc_jax.io.reading import errors_in, read_table
 
-_WORST, _CLASHES, _BREACHES = 10, 100, 1_000  # how many of each are listed
+_WORST, _CLASHES, _VIOLATIONS = 10, 100, 1_000  # how many of each are listed
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
     flags.check(args)
     column = args.keep_column if args.keep is None else None
     source, held = _by_position(args, column) if args.graph is None else _by_graph(args, column)
-    source = ground.with_pairs(source, args, ground.Geometry(_conflicts, recheck.earth_centred))
+    source = site_pairs.with_pairs(
+        source, args, site_pairs.Geometry(_conflicts, recheck.earth_centred)
+    )
     rules = read_rules(source, args, held)
     found = audit(rules, held)
     faults = _faults(rules, found, 0 if args.fewest else args.max_cost)
@@ -42,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         plain = (rules.demand == 1).all()
         kept = f"every link has {'one channel' if plain else 'its channels'}, and no rule is broken"
         print(f"The plan is {'not ' * bool(faults)}valid: {'; '.join(faults) or kept}.")
-    return FELL_SHORT if faults else DONE
+    return RULES_NOT_MET if faults else DONE
 
 
 def _by_position(args: argparse.Namespace, column: str | None) -> tuple[Source, list[Held]]:
@@ -51,14 +54,14 @@ def _by_position(args: argparse.Namespace, column: str | None) -> tuple[Source, 
         raise ValueError("--pairs, --cost and --db describe the table that --graph FILE names")
     options = reading_options(args)
     table = read_table(args.file, options)
-    with about(args.file):
+    with errors_in(args.file):
         by_row = channels_by_row(table, column, args.pci is not None)
         holding = np.array(list(map(bool, by_row)), bool)
         sites = locate(table, options)
     if not flags.given(args, ["demand", "pci", "pin"]):
         sites = with_rows(sites, holding)
     source = replace(source_of(sites, args.file, args), is_plan=True)
-    with about(args.file):
+    with errors_in(args.file):
         refuse_unusable(source.links, holding[:, None])
     if left_out := len(source.links.lines) - len(source.links):
         table.warnings.append(f"rows with no channel or no position: {left_out:,}")
@@ -85,8 +88,8 @@ def _conflicts(space: Space) -> np.ndarray:
     return recheck.check_space(space, everyone).pairs
 
 
-def _faults(rules: Rules, found: Findings, max_cost: float | None) -> list[str]:
-    faults = [f"it breaks rules: {report.broken_rules(found)}"] * bool(found.breaches)
+def _faults(rules: Rules, found: Audit, max_cost: float | None) -> list[str]:
+    faults = [f"it breaks rules: {report.broken_rules(found)}"] * bool(found.violations)
     if len(lacking := np.flatnonzero((found.plan.count == 0) & (rules.demand > 0))):
         first = rules.links.label(lacking[0])
         faults.append(f"links with no channel: {len(lacking):,}, such as {first}")
@@ -95,7 +98,7 @@ def _faults(rules: Rules, found: Findings, max_cost: float | None) -> list[str]:
     return faults
 
 
-def _summary(rules: Rules, found: Findings) -> list[str]:
+def _summary(rules: Rules, found: Audit) -> list[str]:
     plan = found.plan
     ours = plan.link < rules.own
     use, numbers = f"{len(np.unique(plan.code[ours])):,} in use", plan.number[ours]
@@ -111,5 +114,5 @@ def _summary(rules: Rules, found: Findings) -> list[str]:
         row("cost", f"{found.cost:,.10g}, in {report.counted(len(found.pairs), 'pair')}"),
         *report.count_rows(found),
         *report.worst_rows(found, _WORST if rules.pci is None else _CLASHES),
-        *report.breach_rows(found, _BREACHES),
+        *report.violation_rows(found, _VIOLATIONS),
     ]

@@ -6,8 +6,8 @@ import zipfile
 import zlib
 from pathlib import PurePosixPath
 
-from mgc_jax.io.files import sizes, source
-from mgc_jax.io.files.choosing import choose
+from mgc_jax.io.files import loading, sizes
+from mgc_jax.io.files.layers import choose
 from mgc_jax.model import limits
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")  # a first file, or the end of an empty archive
@@ -47,7 +47,7 @@ def _contents(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("the zip file is packed by another method than deflate; unpack it")
     with archive.open(member) as file:
-        return source.drain(file)
+        return loading.drain(file)
 
 
 def holds_data(name: str) -> bool:
@@ -55,7 +55,7 @@ def holds_data(name: str) -> bool:
     return bool(_DATA.search(name))
 
 
-def pick(files: dict[str, bytes], wanted: str | None) -> tuple[source.File, str | None]:
+def pick(files: dict[str, bytes], wanted: str | None) -> tuple[loading.File, str | None]:
     """The file that holds the links, and what `wanted` names inside it, as in `a.gpkg/masts`."""
     if not files:
         raise ValueError("the zip file is empty; pack it again")
@@ -74,5 +74,5 @@ def pick(files: dict[str, bytes], wanted: str | None) -> tuple[source.File, str 
     name = choose("zipped file", files, likely, wanted)
     folded = {other.lower(): data for other, data in files.items()}
     stem = name.lower().rpartition(".")[0]
-    data = source.gunzipped(io.BufferedReader(io.BytesIO(files[name])))
-    return source.File(name, data, lambda suffix: folded.get(stem + suffix)), inner
+    data = loading.gunzipped(io.BufferedReader(io.BytesIO(files[name])))
+    return loading.File(name, data, lambda suffix: folded.get(stem + suffix)), inner

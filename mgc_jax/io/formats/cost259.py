@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io.formats.braces import Reader, Statement, parts, quoted, unquoted, whole
+from mgc_jax.io.formats.cost259_syntax import Reader, Statement, parts, quoted, unquoted, whole
 from mgc_jax.io.tables.scenario import Scenario
 from mgc_jax.io.tables.sites import Sites, graph_sites
 from mgc_jax.io.tables.table import Row, Table

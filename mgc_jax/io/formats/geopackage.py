@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io.files import sizes, source
-from mgc_jax.io.files.choosing import choose
+from mgc_jax.io.files import loading, sizes
+from mgc_jax.io.files.layers import choose
 from mgc_jax.io.formats import gdal
 from mgc_jax.io.positions import crs, features
 from mgc_jax.io.tables.table import Options, Table
@@ -23,13 +23,13 @@ _KIND = "GeoPackage"
 _COMPUTED = 2  # what SQLite's table_xinfo says of a column that is computed as it is read
 
 
-def read(file: source.File, options: Options) -> Table:
+def read(file: loading.File, options: Options) -> Table:
     """The layer that `options` names, or else the only one of points."""
     # While QGIS has the file open, the latest edits are in a log beside it.
     parts = {".gpkg": file.data, ".gpkg-wal": file.beside(".gpkg-wal") or b""}
     sizes.check_bytes(sum(map(len, parts.values())))
     with gdal.copied(".gpkg", parts) as path:
-        with source.library_errors(_KIND):
+        with loading.library_errors(_KIND):
             views = _keep_plain_tables(path)
         if views and options.layer in views:
             raise ValueError(f"{options.layer!r} is a view, which is never run; export its rows")

@@ -3,7 +3,7 @@
 import re
 from xml.etree.ElementTree import Element, SubElement
 
-from mgc_jax.io.files.choosing import choose
+from mgc_jax.io.files.layers import choose
 from mgc_jax.io.formats import markup
 from mgc_jax.io.positions import features
 from mgc_jax.io.tables.table import Options, Table

@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from mgc_jax.io.files.choosing import choose
+from mgc_jax.io.files.layers import choose
 from mgc_jax.io.formats import gdal, markup
 from mgc_jax.io.positions import crs, features
 from mgc_jax.io.tables.table import Options, Table

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
 from mgc_jax.io.files import sizes
-from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.files.loading import library_errors
 from mgc_jax.io.formats import gdal
 from mgc_jax.io.positions import features
 from mgc_jax.io.positions.crs import WGS84

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mgc_jax.io.files import sizes
-from mgc_jax.io.files.choosing import choose
-from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.files.layers import choose
+from mgc_jax.io.files.loading import library_errors
 from mgc_jax.io.tables.sites import Sites, graph_sites
 from mgc_jax.model import limits
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.files.loading import library_errors
 from mgc_jax.io.formats.matrices import from_arrays, is_square
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.model import limits

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mgc_jax.io.files import sizes
-from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.files.loading import library_errors
 from mgc_jax.io.formats import gdal
 from mgc_jax.io.positions import crs, features
 from mgc_jax.io.tables.table import Table

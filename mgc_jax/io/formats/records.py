@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from mgc_jax.io.files import sizes
-from mgc_jax.io.files.choosing import choose
+from mgc_jax.io.files.layers import choose
 from mgc_jax.io.formats import geojson
 from mgc_jax.io.positions import crs, features
 from mgc_jax.io.positions.layout import has_layout

@@ -3,7 +3,7 @@
 import codecs
 from contextlib import suppress
 
-from mgc_jax.io.files import sizes, source
+from mgc_jax.io.files import loading, sizes
 from mgc_jax.io.formats import gdal
 from mgc_jax.io.positions import crs
 from mgc_jax.io.tables.table import Options, Table
@@ -15,7 +15,7 @@ _LANGUAGE_BYTE = slice(29, 30)  # of a .dbf: the code page, where no .cpg gives 
 _UNSTATED = (b"", b"\0", b"\x57")  # the last means "that of the computer", whichever it was
 
 
-def read(file: source.File, options: Options) -> Table:
+def read(file: loading.File, options: Options) -> Table:
     """The shapefile that `file` is a part of."""
     parts: dict[str, bytes] = {}
     for suffix in PARTS:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.files.loading import library_errors
 from mgc_jax.io.formats import workbook
 from mgc_jax.io.tables.table import Row, Table
 

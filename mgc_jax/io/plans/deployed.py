@@ -11,7 +11,7 @@ import numpy as np
 from mgc_jax.io.plans.channels import Held, deployed_column
 from mgc_jax.io.plans.holdings import read_bands, read_channels
 from mgc_jax.io.positions.locating import locate
-from mgc_jax.io.reading import about, read_table
+from mgc_jax.io.reading import errors_in, read_table
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.io.tables.table import Options, Table
 from mgc_jax.io.text import names
@@ -38,10 +38,9 @@ class Match:
             (self.moved, "match by id, but their site has moved"),
         ):
             if len(rows):
-                told = ", ".join(map(self.old.label, rows[:_NAMED])) + ", ..." * (
-                    len(rows) > _NAMED
-                )
-                found.append(f"rows of the kept plan that {what}: {len(rows):,}: {told}")
+                named = [*map(self.old.label, rows[:_NAMED]), *["..."] * (len(rows) > _NAMED)]
+                count = f"{len(rows):,}: {', '.join(named)}"
+                found.append(f"rows of the kept plan that {what}: {count}")
         return found
 
     def pins(self) -> dict[int, list[int]]:
@@ -53,7 +52,7 @@ class Match:
 def read_plan(path: Path, options: Options) -> tuple[Sites, np.ndarray]:
     """The rows of a plan that have bands, and those bands, `[links, bands]`."""
     table = read_table(path, options)
-    with about(path):
+    with errors_in(path):
         held, planned = read_bands(table)
         sites = locate(table, options)
         refuse_unusable(sites, held)
@@ -89,7 +88,7 @@ def channels_by_row(table: Table, column: str | None, cell_ids: bool) -> list[He
 def read_match(path: Path, new: Sites, options: Options) -> Match:
     """Match the plan in `path` to `new`, the sites that were read with `options`."""
     table = _plan_table(path, options)
-    with about(path):
+    with errors_in(path):
         return _matched(table, *read_bands(table), new, options)
 
 
@@ -98,7 +97,7 @@ def match_channels(
 ) -> tuple[Match, list[Held]]:
     """As `read_match` for a plan of channels, and the channels that it gives each new link."""
     table = _plan_table(path, options)
-    with about(path):
+    with errors_in(path):
         by_row = channels_by_row(table, column, cell_ids)
         planned = np.array(list(map(bool, by_row)), bool)
         found = _matched(table, planned[:, None], planned, new, options)

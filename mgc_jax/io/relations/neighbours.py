@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Int
 
-from mgc_jax.io.reading import about
+from mgc_jax.io.reading import errors_in
 from mgc_jax.io.relations.pairs import read_relations
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.io.tables.table import Options, Row
@@ -27,7 +27,7 @@ def read_neighbours(
             repeated.add(key)
     relations = read_relations(path, options, index)
     names = relations.links.ids.tolist()
-    with about(path):
+    with errors_in(path):
         for name in (name for name in names if name_key(name) in repeated):
             raise ValueError(
                 f"several cells are named {quote(name)}; give each a name of its own, "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.io.reading import about, read_table
+from mgc_jax.io.reading import errors_in, read_table
 from mgc_jax.io.tables import totals
 from mgc_jax.io.tables.sites import Sites, graph_sites
 from mgc_jax.io.tables.table import DECIMALS, Options, Table
@@ -42,7 +42,7 @@ def read_pairs(
 ) -> Pairs:
     """`ends` names two columns with a comma between, and `cost` one: plain, in dB, or a `loss`."""
     table = read_table(path, replace(options, format=options.format or _text_format(path)))
-    with about(path):
+    with errors_in(path):
         columns = table.find_all(ends)
         if len(set(columns)) != 2 or len(columns) != 2:
             raise ValueError(f"--pairs is {ends!r}; name two columns from {table.listing()}")
@@ -80,7 +80,7 @@ def read_relations(path: Path, options: Options, known: Collection[str]) -> Pair
     Nothing in a row of two names tells it from a header, unless one of them is a `known` link.
     """
     table = read_table(path, Options(encoding=options.encoding, format=_text_format(path)))
-    with about(path):
+    with errors_in(path):
         if len(table.header) < 2:
             raise ValueError("a table of neighbours has two cells on each row; it has one column")
         lines, (firsts, seconds) = table.columns([0, 1])
@@ -163,12 +163,12 @@ def _costs(
     values = read_numbers(cells, title, given, "." * (table.separator != ";"))
     if not db and not loss:
         return values
-    table.warnings += doubts_of_sign(values, loss)
+    table.warnings += sign_warnings(values, loss)
     gains = -values if loss else values
     return 10 ** (np.where(gains <= _MOST_DECIBELS, gains, np.nan) / 10)
 
 
-def doubts_of_sign(decibels: np.ndarray, loss: bool) -> list[str]:
+def sign_warnings(decibels: np.ndarray, loss: bool) -> list[str]:
     """A warning if losses seem to be read as signals, or signals as losses.
 
     Either mistake makes the farthest pairs cost the most.

@@ -82,7 +82,7 @@ ROWS = [["id", "x", "y"]] + [["a long name " * 20, 1, 2]] * 100
 def test_what_a_file_expands_to_is_limited(read, monkeypatch, limit, cap, name, content):
     monkeypatch.setenv(limit, str(cap))
     with pytest.raises(ValueError, match=f"pass the limit.*{limit}"):
-        read(content, name, has_reach=False)
+        read(content, name, has_distance=False)
 
 
 def test_the_fixed_limits(read, pack, monkeypatch):

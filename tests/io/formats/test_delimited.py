@@ -48,11 +48,11 @@ def test_any_dialect_gives_the_same_sites(
     rest=st.binary(max_size=40)
     | st.text('01 9.,;"\n\r\t-eN°{}[]:x\0', max_size=40).map(str.encode),
     name=st.sampled_from(["a.csv", "a.graph", "a.col", "a.edges", "a.geojson"]),
-    has_reach=st.booleans(),
+    has_distance=st.booleans(),
 )
-def test_any_bytes_give_sites_or_a_value_error(read, start, rest, name, has_reach):
+def test_any_bytes_give_sites_or_a_value_error(read, start, rest, name, has_distance):
     with suppress(ValueError):
-        sites = read(start + rest, name, has_reach)
+        sites = read(start + rest, name, has_distance)
         assert len(sites) + len(sites.skipped) == len(sites.lines)
 
 

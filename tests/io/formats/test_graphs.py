@@ -68,7 +68,7 @@ def test_edge_list(read, graph, name, line):
     ],
 )
 def test_one_edge(read, text, name):
-    assert named_edges(read(text, name, has_reach=False)) == [(1, 2)]
+    assert named_edges(read(text, name, has_distance=False)) == [(1, 2)]
 
 
 def test_a_name_alone_is_a_link_and_is_reported(read):
@@ -99,7 +99,7 @@ def test_a_first_line_that_may_be_counts_is_reported(read):
 )
 def test_refusals(read, text, name, cause):
     with pytest.raises(ValueError, match=cause):
-        read(text, name, has_reach=False)
+        read(text, name, has_distance=False)
 
 
 def test_bandwidth_colouring_says_what_is_ignored(read):

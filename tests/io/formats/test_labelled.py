@@ -33,9 +33,9 @@ def contents(sites):
         "Grand Total,-133,-111,-140,-384\n",
     ],
 )
-@pytest.mark.parametrize("has_reach", [False, True])
-def test_a_matrix_as_people_save_it(read, text, has_reach):
-    assert contents(read(text, has_reach=has_reach)) == (["a", "b", "c"], SIGNALS)
+@pytest.mark.parametrize("has_distance", [False, True])
+def test_a_matrix_as_people_save_it(read, text, has_distance):
+    assert contents(read(text, has_distance=has_distance)) == (["a", "b", "c"], SIGNALS)
 
 
 @pytest.mark.parametrize("workbook", WRITERS)
@@ -59,7 +59,7 @@ def test_any_matrix_comes_back(read, values, name, corner, separator, zero):
     names = list(map(name, range(len(values))))
     rows = [[corner, *names]]
     rows += [[n, *(f"{x:g}" if x else zero for x in r)] for n, r in zip(names, values, strict=True)]
-    sites = read("\n".join(map(separator.join, rows)), has_reach=False)
+    sites = read("\n".join(map(separator.join, rows)), has_distance=False)
     assert contents(sites) == (names, (values - np.diag(np.diag(values))).tolist())
 
 
@@ -79,7 +79,7 @@ def test_sites_that_are_named_like_their_columns_are_no_matrix(read):
 
 def test_lists_of_neighbours_are_no_matrix(read):
     with pytest.raises(ValueError, match="--format edges"):
-        read("a,b,c\nb,c,a\nc,a,b\n", has_reach=False)
+        read("a,b,c\nb,c,a\nc,a,b\n", has_distance=False)
 
 
 @pytest.mark.parametrize(
@@ -94,4 +94,4 @@ def test_lists_of_neighbours_are_no_matrix(read):
 )
 def test_refusals(read, text, cause):
     with pytest.raises(ValueError, match=cause):
-        read(text, has_reach=False)
+        read(text, has_distance=False)

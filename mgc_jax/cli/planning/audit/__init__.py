@@ -5,51 +5,51 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.cli.planning.audit import cell_ids, costs, gsm, limits
-from mgc_jax.cli.planning.audit.holdings import Breach, Holdings
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.audit import cell_ids, constraints, costs, gsm
+from mgc_jax.cli.planning.audit.carriers import Carriers, Violation
+from mgc_jax.cli.planning.inputs.rules import Rules
 from mgc_jax.io.plans.channels import Held
 
 
 @dataclass(frozen=True)
-class Findings:
+class Audit:
     """What a plan costs, and which rules it breaks.
 
     Attributes:
         pairs: those that still cost something, the worst first.
-        breaches: one for each rule that is broken.
+        violations: one for each rule that is broken.
         broken: the pairs that break any rule. A link that breaks one alone is paired with itself.
         changes: how many links have given up a deployed channel.
         counts: for cell ids, the numbers of collisions, confusions and clashes.
     """
 
-    plan: Holdings
+    plan: Carriers
     cost: float
     pairs: Int[np.ndarray, "pairs 2"]
     pair_costs: Float[np.ndarray, " pairs"]
-    breaches: list[Breach]
+    violations: list[Violation]
     broken: Int[np.ndarray, "broken 2"]
     changes: int
     counts: dict[str, int]
 
 
-def audit(rules: Rules, held: list[Held]) -> Findings:
+def audit(rules: Rules, held: list[Held]) -> Audit:
     """`held` has the channels of each link that is not foreign."""
-    plan = Holdings.of(rules, held)
+    plan = Carriers.of(rules, held)
     cost, pairs, pair_costs = costs.total(rules, plan)
-    changed = limits.changed(rules, plan)
-    breaches, counts = limits.breaches(rules, plan, changed), {}
+    changed = constraints.changed(rules, plan)
+    violations, counts = constraints.violations(rules, plan, changed), {}
     if rules.pci is not None:
-        breaches += cell_ids.breaches(rules, plan)
-        counts = cell_ids.counts(rules, plan, breaches) | {"clashes_mod_3": len(pairs)}
+        violations += cell_ids.violations(rules, plan)
+        counts = cell_ids.counts(rules, plan, violations) | {"clashes_mod_3": len(pairs)}
     if rules.links.scenario is not None:
-        breaches += gsm.breaches(rules.links.scenario, plan)
-    breaches = [breach for breach in breaches if len(breach.pairs)]
-    every = np.vstack([np.zeros((0, 2), np.int64), *(breach.pairs for breach in breaches)])
+        violations += gsm.violations(rules.links.scenario, plan)
+    violations = [violation for violation in violations if len(violation.pairs)]
+    every = np.vstack([np.zeros((0, 2), np.int64), *(violation.pairs for violation in violations)])
     broken = np.unique(np.sort(every, axis=1), axis=0)
-    return Findings(plan, cost, pairs, pair_costs, breaches, broken, len(changed), counts)
+    return Audit(plan, cost, pairs, pair_costs, violations, broken, len(changed), counts)
 
 
 def cost_of(rules: Rules, held: list[Held]) -> float:
     """The cost alone. The plan may lack links, and use channels that are not being planned."""
-    return costs.total(rules, Holdings.of(rules, held))[0]
+    return costs.total(rules, Carriers.of(rules, held))[0]

@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from mgc_jax.cli.planning.audit.holdings import Breach, Holdings, pairs_within
-from mgc_jax.cli.planning.rules import Rules, distinct
+from mgc_jax.cli.planning.audit.carriers import Carriers, Violation, pairs_within
+from mgc_jax.cli.planning.inputs.rules import Rules, distinct
 
 
-def breaches(rules: Rules, plan: Holdings) -> list[Breach]:
-    """A breach for each of the three rules, which may have no pairs."""
+def violations(rules: Rules, plan: Carriers) -> list[Violation]:
+    """A violation for each of the three rules, which may have no pairs."""
     neighbours = distinct(rules.relations, len(plan.held))
-    pair, a, b = plan.meetings(neighbours)
+    pair, a, b = plan.pairs_of(neighbours)
     collided = neighbours[np.unique(pair[plan.code[a] == plan.code[b]])]
     return [
-        Breach("collision", collided, lambda at: f"{plan.told(*collided[at])} are neighbours"),
+        Violation(
+            "collision", collided, lambda at: f"{plan.describe(*collided[at])} are neighbours"
+        ),
         _confusions(neighbours, plan, rules.own),
         _uneven_spots(rules, plan),
     ]
 
 
-def counts(rules: Rules, plan: Holdings, found: list[Breach]) -> dict[str, int]:
+def counts(rules: Rules, plan: Carriers, found: list[Violation]) -> dict[str, int]:
     """The numbers of pairs that a planner's audit reports."""
-    sizes = {breach.rule: len(breach.pairs) for breach in found}
-    pair, a, b = plan.meetings(distinct(rules.relations, len(plan.held)))
+    sizes = {violation.rule: len(violation.pairs) for violation in found}
+    pair, a, b = plan.pairs_of(distinct(rules.relations, len(plan.held)))
     mod_30 = len(np.unique(pair[plan.number[a] % 30 == plan.number[b] % 30]))
     return {
         "collisions": sizes["collision"],
@@ -30,7 +32,7 @@ def counts(rules: Rules, plan: Holdings, found: list[Breach]) -> dict[str, int]:
     }
 
 
-def _confusions(neighbours: np.ndarray, plan: Holdings, own: int) -> Breach:
+def _confusions(neighbours: np.ndarray, plan: Carriers, own: int) -> Violation:
     """Two foreign cells that share an id are not ours to mend."""
     centre, cell = np.vstack([neighbours, neighbours[:, ::-1]]).T
     centre, cell = centre[plan.count[cell] > 0], cell[plan.count[cell] > 0]
@@ -38,14 +40,14 @@ def _confusions(neighbours: np.ndarray, plan: Holdings, own: int) -> Breach:
     seen = seen[cell[seen].min(axis=1) < own]
     pairs, first = np.unique(np.sort(cell[seen], axis=1), axis=0, return_index=True)
 
-    def told(at: int) -> str:
+    def describe(at: int) -> str:
         confused = plan.label(centre[seen[first[at], 0]])
-        return f"{plan.told(*pairs[at])} are both neighbours of {confused}"
+        return f"{plan.describe(*pairs[at])} are both neighbours of {confused}"
 
-    return Breach("confusion", pairs, told)
+    return Violation("confusion", pairs, describe)
 
 
-def _uneven_spots(rules: Rules, plan: Holdings) -> Breach:
+def _uneven_spots(rules: Rules, plan: Carriers) -> Violation:
     """The cells that agree in a residue which has two more of its spot's cells than another has."""
     spots = np.arange(len(plan.held)) if rules.source.spots is None else rules.source.spots
     carriers = plan.first[plan.count > 0]
@@ -55,8 +57,8 @@ def _uneven_spots(rules: Rules, plan: Holdings) -> Breach:
     np.add.at(share, (spots[cells], residue), 1)
     crowded = share[spots[cells], residue] > share.min(axis=1)[spots[cells]] + 1
     pairs = cells[crowded][pairs_within((3 * spots[cells] + residue)[crowded])]
-    return Breach(
+    return Violation(
         "one spot",
         pairs,
-        lambda at: f"{plan.told(*pairs[at])} stand on one spot, and agree modulo 3",
+        lambda at: f"{plan.describe(*pairs[at])} stand on one spot, and agree modulo 3",
     )

@@ -5,23 +5,23 @@ import math
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.cli.planning import spectrum
 from mgc_jax.cli.planning.audit import gsm
-from mgc_jax.cli.planning.audit.holdings import Holdings
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.audit.carriers import Carriers
+from mgc_jax.cli.planning.inputs import spectrum
+from mgc_jax.cli.planning.inputs.rules import Rules
 
 _TOUCHING = 1e-9  # a smaller overlap comes from rounding
 
 
 def total(
-    rules: Rules, plan: Holdings
+    rules: Rules, plan: Carriers
 ) -> tuple[float, Int[np.ndarray, "pairs 2"], Float[np.ndarray, " pairs"]]:
     """The cost; the pairs that pay, the worst first; and what each pays, both ways together."""
     if (scenario := rules.links.scenario) is not None:
-        pair, a, b = plan.meetings(scenario.relations)
+        pair, a, b = plan.pairs_of(scenario.relations)
         paid = gsm.interference(scenario, pair, plan.apart(a, b))
     else:
-        pair, a, b = plan.meetings(rules.pairs)
+        pair, a, b = plan.pairs_of(rules.pairs)
         paid = rules.costs[pair] * _overlap(rules, plan, a, b)
     links, pays = max(len(plan.held), 1), paid > 0
     low, high = np.sort([plan.link[a[pays]], plan.link[b[pays]]], axis=0)
@@ -31,7 +31,7 @@ def total(
     return math.fsum(paid[pays]), np.column_stack(np.divmod(codes[worst], links)), sums[worst]
 
 
-def _overlap(rules: Rules, plan: Holdings, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _overlap(rules: Rules, plan: Carriers, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     if rules.pci is not None:
         return plan.number[a] % 3 == plan.number[b] % 3
     centre, width = plan.number, rules.widths[plan.link]
@@ -45,7 +45,7 @@ def _overlap(rules: Rules, plan: Holdings, a: np.ndarray, b: np.ndarray) -> np.n
     return np.where(plan.code[a] == plan.code[b], 1, np.where(share > _TOUCHING, share, 0))
 
 
-def _blocks(band: str, plan: Holdings, widths: np.ndarray) -> Float[np.ndarray, "2 carriers"]:
+def _blocks(band: str, plan: Carriers, widths: np.ndarray) -> Float[np.ndarray, "2 carriers"]:
     """Each carrier's centre and width in MHz. Without a block so wide, it covers 20 MHz."""
     kinds, kind = np.unique(np.column_stack([plan.code, widths]), axis=0, return_inverse=True)
     blocks = []

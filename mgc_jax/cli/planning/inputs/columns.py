@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.cli.planning import spectrum
-from mgc_jax.cli.planning.source import Source
+from mgc_jax.cli.planning.inputs import spectrum
+from mgc_jax.cli.planning.inputs.source import Source
 from mgc_jax.io.plans.channels import Channel, Held, cell_of, channels_in, has_no_value, mentioned
 from mgc_jax.io.text.cells import quote, text_of
 from mgc_jax.model import limits

@@ -11,7 +11,7 @@ from mgc_jax.cli.console import row, warn
 from mgc_jax.io.network import build_network
 from mgc_jax.io.plans.deployed import Match, read_match
 from mgc_jax.io.positions.space import colocation_remark
-from mgc_jax.io.reading import about, read_sites
+from mgc_jax.io.reading import errors_in, read_sites
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.io.text.names import fold
 from mgc_jax.model import limits
@@ -19,7 +19,7 @@ from mgc_jax.network import Network
 
 
 @dataclass
-class Request:
+class Inputs:
     """The arguments of `allocate` that come from files, and what to tell the user about them."""
 
     sites: Sites
@@ -30,13 +30,13 @@ class Request:
     report: list[str] = field(default_factory=list)
 
 
-def read_request(args: argparse.Namespace) -> Request:
+def read_inputs(args: argparse.Namespace) -> Inputs:
     """Read the file, and the deployed plan if there is one. Warnings go to standard error."""
-    has_reach = args.distance is not None or args.radius is not None
-    sites = read_sites(args.file, reading_options(args), has_reach=has_reach)
+    has_distance = args.distance is not None or args.radius is not None
+    sites = read_sites(args.file, reading_options(args), has_distance=has_distance)
     table, options = sites.table, dict[str, Any]()
     kept = None if args.keep is None else read_match(args.keep, sites, reading_options(args))
-    with about(args.file):
+    with errors_in(args.file):
         if args.strict:
             sites.refuse_skipped()
         columns = [] if args.utility is None else table.find_all(args.utility)
@@ -59,20 +59,18 @@ def read_request(args: argparse.Namespace) -> Request:
         named = (args.radius, args.weight, args.height, args.within)
         columns += [i for name in named if name is not None for i in table.find_all(name)]
 
-    request = Request(sites, network, bands, options, columns)
-    request.report.append(row("read", "; ".join(table.notes)))
+    inputs = Inputs(sites, network, bands, options, columns)
+    inputs.report.append(row("read", "; ".join(table.notes)))
     if sites.skipped:
-        request.report.append(
-            row("skipped", f"{len(sites.skipped):,} of {len(sites.lines):,} rows")
-        )
+        inputs.report.append(row("skipped", f"{len(sites.skipped):,} of {len(sites.lines):,} rows"))
     if remark := colocation_remark(sites):
-        request.report.append(row("spots", remark))
+        inputs.report.append(row("spots", remark))
     if kept is not None:
-        _pin(request, kept)
+        _pin(inputs, kept)
     if args.weight is None and sites.weights is None and (unused := _weights(table.header)):
-        request.report.append(row("weights", f"all 1; to use the file's, give --weight {unused}"))
+        inputs.report.append(row("weights", f"all 1; to use the file's, give --weight {unused}"))
     warn(table.warnings + sites.skip_report())
-    return request
+    return inputs
 
 
 def _weights(header: list[str]) -> str | None:
@@ -87,31 +85,31 @@ def _band_count(given: int | None, utilities: int, kept: Match | None) -> int:
     return given or utilities or (1 if kept is None else kept.held.shape[1])
 
 
-def _pin(request: Request, kept: Match) -> None:
-    sites, edges = request.sites, request.network.edges
+def _pin(inputs: Inputs, kept: Match) -> None:
+    sites, edges = inputs.sites, inputs.network.edges
     matched = kept.links >= 0
     held = np.zeros((len(sites), kept.held.shape[1]), bool)
     held[kept.links[matched]] = kept.held[matched]
     for band in np.flatnonzero(held.any(axis=0))[::-1]:
-        if band >= request.bands:
+        if band >= inputs.bands:
             raise ValueError(f"the kept plan uses band {band + 1}; plan at least that many bands")
         for a, b in edges[held[edges[:, 0], band] & held[edges[:, 1], band]][:1]:
             raise ValueError(
                 f"{sites.label(a)} and {sites.label(b)} conflict, and the kept plan gives both "
                 f"band {band + 1}; clear the band cells of one of them in that plan"
             )
-        if "utility" in request.options:
-            for a in np.flatnonzero(held[:, band] & (request.options["utility"][:, band] <= 0))[:1]:
+        if "utility" in inputs.options:
+            for a in np.flatnonzero(held[:, band] & (inputs.options["utility"][:, band] <= 0))[:1]:
                 raise ValueError(
                     f"the kept plan gives {sites.label(a)} band {band + 1}, where its utility is "
                     "not positive; clear its band cells in that plan"
                 )
-    for a in np.flatnonzero(held.sum(axis=1) > request.options.get("max_bands", np.inf))[:1]:
+    for a in np.flatnonzero(held.sum(axis=1) > inputs.options.get("max_bands", np.inf))[:1]:
         raise ValueError(
             f"the kept plan gives {sites.label(a)} more bands than --max-bands allows; raise that, "
             "or clear its band cells in that plan"
         )
-    request.options["pinned"] = kept.pins()
+    inputs.options["pinned"] = kept.pins()
     free = len(sites) - matched.sum()
-    request.report.append(row("kept", f"{matched.sum():,} links as they were; {free:,} are new"))
+    inputs.report.append(row("kept", f"{matched.sum():,} links as they were; {free:,} are new"))
     sites.table.warnings += kept.warnings()

@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from mgc_jax.io.files import sizes
-from mgc_jax.io.files.source import library_errors
+from mgc_jax.io.files.loading import library_errors
 from mgc_jax.io.formats.matrices import graph
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.io.text.cells import quote

@@ -1,7 +1,7 @@
 """The links that the input names, and the pairs among them that it states.
 
 The input is a site list, a graph, a matrix, a scenario or a table of pairs. A site list states no
-pairs: `ground` finds those.
+pairs: `site_pairs` finds those.
 """
 
 import argparse
@@ -16,12 +16,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mgc_jax.cli.arguments import reading_options
-from mgc_jax.cli.planning import flags
-from mgc_jax.cli.planning.scan import with_foreign_last
+from mgc_jax.cli.planning.inputs import flags
+from mgc_jax.cli.planning.inputs.scan import with_foreign_last
 from mgc_jax.io.plans.channels import Channel, has_no_value
-from mgc_jax.io.reading import about, read_sites
+from mgc_jax.io.reading import errors_in, read_sites
 from mgc_jax.io.relations.neighbours import read_neighbours
-from mgc_jax.io.relations.pairs import Pairs, doubts_of_sign, read_pairs, unit_note
+from mgc_jax.io.relations.pairs import Pairs, read_pairs, sign_warnings, unit_note
 from mgc_jax.io.tables.sites import Sites, graph_sites
 from mgc_jax.io.text.cells import quote
 from mgc_jax.io.text.numbers import read_numbers
@@ -115,12 +115,12 @@ def read_source(path: Path, args: argparse.Namespace) -> Source:
     """Read `path` as the flags say. `mgc verify` reads its --graph in the same way."""
     options = reading_options(args)
     if args.pairs is None:
-        has_reach = bool(flags.given(args, ["distance", "radius", "neighbours"]))
-        return source_of(read_sites(path, options, has_reach=has_reach), path, args)
+        has_distance = bool(flags.given(args, ["distance", "radius", "neighbours"]))
+        return source_of(read_sites(path, options, has_distance=has_distance), path, args)
     table = read_pairs(path, options, args.pairs, args.cost, args.db, args.loss)
     foreign: list[Channel] = []
     if args.foreign is not None:
-        with about(path):
+        with errors_in(path):
             table, foreign = with_foreign_last(table, args.foreign)
     pairs, costs = _merged(table, args.repeats)
     source = Source(path, table.links, table.rows, table.ends, pairs, costs, foreign)
@@ -135,7 +135,7 @@ def source_of(sites: Sites, path: Path, args: argparse.Namespace) -> Source:
         flags.check_for_scenario(args)
         sites.use("scenario")
     elif sites.matrix is not None:
-        with about(path):
+        with errors_in(path):
             costs = _matrix_costs(sites, args.db, args.loss)
     else:
         for name in flags.given(args, ["db", "loss"]):
@@ -185,7 +185,7 @@ def _matrix_costs(sites: Sites, db: bool, loss: bool) -> Float[np.ndarray, " edg
     costs = values = np.asarray(matrix[row, column], float).ravel() if len(row) else np.zeros(0)
     sites.table.notes.append(f"costs from its entries{unit_note(db, loss)}")
     if db or loss:
-        sites.table.warnings += doubts_of_sign(values, loss)
+        sites.table.warnings += sign_warnings(values, loss)
         with np.errstate(over="ignore"):
             costs = 10 ** ((-values if loss else values) / 10)
     for at in np.flatnonzero((costs < 0) | np.isinf(costs))[:1]:

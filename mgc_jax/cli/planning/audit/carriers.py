@@ -1,4 +1,4 @@
-"""A plan as the audit looks at it, and a broken rule as the audit reports it."""
+"""A plan as a list of carriers, and a violated rule as the audit reports it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.inputs.rules import Rules
 from mgc_jax.io.plans.channels import Channel, Held, cell_of
 from mgc_jax.model import limits
 
 
-class Breach(NamedTuple):
+class Violation(NamedTuple):
     """The pairs of links that break one rule, and what to say of the pair at each index."""
 
     rule: str
     pairs: Int[np.ndarray, "count 2"]
-    told: Callable[[int], str]
+    describe: Callable[[int], str]
 
 
 @dataclass(frozen=True)
-class Holdings:
+class Carriers:
     """A carrier is one channel of one link. They are in the order of the links.
 
     Attributes:
@@ -42,7 +42,7 @@ class Holdings:
     number: Float[np.ndarray, " carriers"]
 
     @classmethod
-    def of(cls, rules: Rules, own: list[Held]) -> "Holdings":
+    def of(cls, rules: Rules, own: list[Held]) -> "Carriers":
         held = own + [(channel,) for channel in rules.source.foreign]
         place: dict[Channel, int] = {}
         code = np.array([place.setdefault(c, len(place)) for cs in held for c in cs], np.int64)
@@ -51,7 +51,7 @@ class Holdings:
         first, link = np.cumsum(count) - count, np.repeat(np.arange(len(held)), count)
         return cls(held, rules.links.label, list(place), count, first, link, code, number)
 
-    def meetings(self, pairs: Int[np.ndarray, "pairs 2"]) -> Int[np.ndarray, "3 meetings"]:
+    def pairs_of(self, pairs: Int[np.ndarray, "pairs 2"]) -> Int[np.ndarray, "3 carrier_pairs"]:
         """Every two different carriers of the pairs: the pair's index, and the two carriers."""
         i, j = pairs.T
         sizes = self.count[i] * self.count[j]
@@ -62,27 +62,27 @@ class Holdings:
         found = np.array([pair, self.first[i[pair]] + a, self.first[j[pair]] + b])
         return found[:, found[1] != found[2]]
 
-    def apart(self, a: np.ndarray, b: np.ndarray) -> Float[np.ndarray, " meetings"]:
+    def apart(self, a: np.ndarray, b: np.ndarray) -> Float[np.ndarray, " carrier_pairs"]:
         """How far apart the channels of these carriers are. Different names count as 1 apart."""
         distance = np.abs(self.number[a] - self.number[b]).round(9)
         return np.where(np.isnan(distance), self.code[a] != self.code[b], distance)
 
-    def too_close(self, rule: str, a: np.ndarray, b: np.ndarray, needed: np.ndarray) -> Breach:
+    def too_close(self, rule: str, a: np.ndarray, b: np.ndarray, needed: np.ndarray) -> Violation:
         """The links of the carriers that are less than `needed` apart, with the widest need."""
         close = np.flatnonzero(self.apart(a, b) < needed)
         close = close[np.argsort(-needed[close], kind="stable")]
         ends = np.sort([a[close], b[close]], axis=0).T
         pairs, first = np.unique(self.link[ends], axis=0, return_index=True)
 
-        def told(at: int) -> str:
+        def describe(at: int) -> str:
             both = (
                 f"{self.label(self.link[c])} on {self.names[self.code[c]]}" for c in ends[first[at]]
             )
             return f"{' and '.join(both)} must be {needed[close[first[at]]]} apart"
 
-        return Breach(rule, pairs, told)
+        return Violation(rule, pairs, describe)
 
-    def told(self, *links: int) -> str:
+    def describe(self, *links: int) -> str:
         """Such as "'a' on 1 and 'b' on 6;11"."""
         return " and ".join(f"{self.label(link)} on {cell_of(self.held[link])}" for link in links)
 

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from mgc_jax.cli.planning import spectrum
-from mgc_jax.cli.planning.audit.holdings import Breach, Holdings
-from mgc_jax.cli.planning.rules import Rules
+from mgc_jax.cli.planning.audit.carriers import Carriers, Violation
+from mgc_jax.cli.planning.inputs import spectrum
+from mgc_jax.cli.planning.inputs.rules import Rules
 from mgc_jax.io.plans.channels import Channel
 
 
-def changed(rules: Rules, plan: Holdings) -> list[int]:
+def changed(rules: Rules, plan: Carriers) -> list[int]:
     """The links that have given up a deployed channel, or in GSM have a new control channel."""
     control = rules.links.scenario is not None
     return [
@@ -21,9 +21,9 @@ def changed(rules: Rules, plan: Holdings) -> list[int]:
     ]
 
 
-def breaches(rules: Rules, plan: Holdings, changed: list[int]) -> list[Breach]:
-    """A breach for each of these rules, which may have no pairs."""
-    pair, a, b = plan.meetings(rules.separated)
+def violations(rules: Rules, plan: Carriers, changed: list[int]) -> list[Violation]:
+    """A violation for each of these rules, which may have no pairs."""
+    pair, a, b = plan.pairs_of(rules.separated)
     excess = rules.max_changes is not None and len(changed) > rules.max_changes
     limit = f"is one of {len(changed):,} that have changed, and {rules.max_changes} may"
     return [
@@ -35,14 +35,14 @@ def breaches(rules: Rules, plan: Holdings, changed: list[int]) -> list[Breach]:
     ]
 
 
-def _of_links(rule: str, plan: Holdings, faults: Iterator[tuple[int, str]]) -> Breach:
-    """Each link is paired with itself, and told of by one of its faults."""
+def _of_links(rule: str, plan: Carriers, faults: Iterator[tuple[int, str]]) -> Violation:
+    """Each link is paired with itself, and is described by one of its faults."""
     found = list(dict(faults).items())
     pairs = np.array([(link, link) for link, _ in found], np.int64).reshape(-1, 2)
-    return Breach(rule, pairs, lambda at: f"{plan.label(found[at][0])} {found[at][1]}")
+    return Violation(rule, pairs, lambda at: f"{plan.label(found[at][0])} {found[at][1]}")
 
 
-def _wrong_counts(rules: Rules, plan: Holdings) -> Iterator[tuple[int, str]]:
+def _wrong_counts(rules: Rules, plan: Carriers) -> Iterator[tuple[int, str]]:
     for link in np.flatnonzero((plan.count != rules.demand) | (plan.count > 1)).tolist():
         held, demand = plan.held[link], rules.demand[link]
         if len(set(held)) < len(held):
@@ -54,7 +54,7 @@ def _wrong_counts(rules: Rules, plan: Holdings) -> Iterator[tuple[int, str]]:
             )
 
 
-def _closed_channels(rules: Rules, plan: Holdings) -> Iterator[tuple[int, str]]:
+def _closed_channels(rules: Rules, plan: Carriers) -> Iterator[tuple[int, str]]:
     planned = None if rules.channels is None else set(rules.channels)
 
     @cache
@@ -73,7 +73,7 @@ def _closed_channels(rules: Rules, plan: Holdings) -> Iterator[tuple[int, str]]:
                 yield link, text
 
 
-def _lost_pins(rules: Rules, plan: Holdings) -> Iterator[tuple[int, str]]:
+def _lost_pins(rules: Rules, plan: Carriers) -> Iterator[tuple[int, str]]:
     for link, pinned in rules.pins.items():
         for channel in pinned:
             if channel not in plan.held[link]:

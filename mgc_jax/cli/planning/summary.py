@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from mgc_jax.cli.console import row
 from mgc_jax.cli.planning import report
-from mgc_jax.cli.planning.audit import Findings, cost_of
-from mgc_jax.cli.planning.rules import Rules, distinct
+from mgc_jax.cli.planning.audit import Audit, cost_of
+from mgc_jax.cli.planning.inputs.rules import Rules, distinct
 from mgc_jax.io.plans.channels import Channel
 from mgc_jax.model.options import PRECISION
 from mgc_jax.plan import STOPS
@@ -16,16 +16,16 @@ from mgc_jax.plan import STOPS
 if TYPE_CHECKING:
     from mgc_jax.channel_plan import ChannelPlan
 
-_WORST, _BREACHES = 5, 10  # how many of each the summary lists
+_WORST, _VIOLATIONS = 5, 10  # how many of each the summary lists
 _ROUNDING = 1e-13  # the audit and the solver add up the same costs in different orders
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Summary:
     """`surplus` is the most by which the solver's cost exceeds the audit's."""
 
     rules: Rules
-    found: Findings
+    found: Audit
     plan: "ChannelPlan"
     surplus: float
 
@@ -41,7 +41,7 @@ class Outcome:
     @property
     def gap(self) -> float:
         """1 for a plan that breaks a rule."""
-        if self.found.breaches:
+        if self.found.violations:
             return 1.0
         if self.plan.least_bands is not None:
             return self.plan.gap
@@ -51,7 +51,7 @@ class Outcome:
     def stopped(self) -> str:
         if self.gap <= PRECISION:
             return "optimal"
-        proof_holds = self.plan.stopped not in ("optimal", "gap") or not self.found.breaches
+        proof_holds = self.plan.stopped not in ("optimal", "gap") or not self.found.violations
         return self.plan.stopped.replace("optimal", "gap") if proof_holds else "stall"
 
     @cached_property
@@ -68,7 +68,7 @@ class Outcome:
         clique = self.plan.clique
         return None if clique is None else self.rules.links.ids[clique].tolist()
 
-    def summary(self) -> list[str]:
+    def rows(self) -> list[str]:
         """The rows of the summary, up to its time."""
         rules, found = self.rules, self.found
         rows = [*report.size_rows(rules), row("pairs", f"{self.pairs:,}")]
@@ -83,10 +83,10 @@ class Outcome:
 
     def broken(self) -> list[str]:
         """The rows that name the broken rules, if there are any."""
-        if not self.found.breaches:
+        if not self.found.violations:
             return []
         total = row("broken", f"the plan is not valid: {report.broken_rules(self.found)}")
-        return [total, *report.breach_rows(self.found, _BREACHES)]
+        return [total, *report.violation_rows(self.found, _VIOLATIONS)]
 
     def facts(self) -> dict[str, Any]:
         """The JSON, up to its time."""

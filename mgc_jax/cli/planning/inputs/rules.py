@@ -10,11 +10,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mgc_jax.cli.arguments import reading_options
-from mgc_jax.cli.planning import columns, spectrum
-from mgc_jax.cli.planning.source import Source
+from mgc_jax.cli.planning.inputs import columns, spectrum
+from mgc_jax.cli.planning.inputs.source import Source
 from mgc_jax.io.plans.channels import Channel, Held
 from mgc_jax.io.plans.deployed import match_channels
-from mgc_jax.io.reading import about
+from mgc_jax.io.reading import errors_in
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.model import limits
 
@@ -69,7 +69,7 @@ def read_rules(source: Source, args: argparse.Namespace, plan: list[Held] | None
     """Without a `plan` to check, rules that no plan could keep are an error."""
     scenario = source.links.scenario
     channels = spectrum.chosen(args) if scenario is None else list[Channel](scenario.channels)
-    with about(source.path):
+    with errors_in(source.path):
         separated, separation = columns.separations(source, args)
         in_plan = dict.fromkeys(channel for held in plan or () for channel in held)
         forbid = columns.forbidden(source, args.forbid, channels or list(in_plan))
@@ -91,7 +91,7 @@ def read_rules(source: Source, args: argparse.Namespace, plan: list[Held] | None
     )
     _check_foreign(rules, args)
     if plan is None:
-        with about(source.path):
+        with errors_in(source.path):
             _check_plannable(rules, args)
     return rules
 

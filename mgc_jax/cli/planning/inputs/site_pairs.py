@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.cli.planning import flags
-from mgc_jax.cli.planning.source import Source
+from mgc_jax.cli.planning.inputs import flags
+from mgc_jax.cli.planning.inputs.source import Source
 from mgc_jax.io.positions.space import Space, explaining_limits, measure
-from mgc_jax.io.reading import about
+from mgc_jax.io.reading import errors_in
 
 
 class Geometry(NamedTuple):
@@ -37,7 +37,7 @@ def with_pairs(source: Source, args: argparse.Namespace, geometry: Geometry) -> 
         if args.distance is not None:
             sites.table.warnings.append("a graph lists its conflicts, so --distance is not used")
         return source
-    with about(source.path), explaining_limits(sites):
+    with errors_in(source.path), explaining_limits(sites):
         measured = flags.given(args, ["distance", "radius", "falloff", "azimuth"])
         if source.neighbours is not None and not measured:
             sites.table.notes.append("with no --distance, the neighbours are the pairs")

@@ -20,7 +20,7 @@ _WIFI_CENTRES: dict[str, dict[float, Sequence[int]]] = {  # by band, and by widt
         160: (50, 114, 163),
     },
     "6": {
-        20: (2, *range(1, 234, 4)),
+        20: (*range(1, 234, 4), 2),
         40: range(3, 228, 8),
         80: range(7, 216, 16),
         160: range(15, 208, 32),

@@ -1,0 +1,1 @@
+"""Plans of bands with no conflict: the parts of `mgc allocate` and of its `mgc verify`."""

@@ -1,11 +1,14 @@
-"""The anneals of one round: one stays near the plan, and the others start afresh."""
+"""The local searches of one round: an anneal stays near the plan, and the others start afresh."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from mgc_jax.methods.certified import tabu
 from mgc_jax.methods.certified.brackets import Region
 from mgc_jax.methods.certified.crew import Crew
 from mgc_jax.methods.certified.local_search import HOT, Annealer
@@ -13,12 +16,12 @@ from mgc_jax.runtime.clock import Clock
 
 _PROMISING = 0.02  # links that a bound's clusters choose less often are seldom in a best plan
 _GUIDED_RUNS = 6  # among the others, several short anneals find more than a long one
+_TABU_SHARE = 1.5  # of a round's work of 2, where a tabu search takes the place of fresh anneals
 
 
 class _Run(NamedTuple):
     links: Int[np.ndarray, " kept"] | slice
-    annealer: Annealer
-    heat: float
+    search: Callable[..., Bool[np.ndarray, " kept"]]  # of the work, a seed and a clock
     share: float  # of the work for one anneal
 
 
@@ -38,21 +41,25 @@ def anneal(
     """
     _, graph, weight = region
     whole = Annealer(graph, weight)
-    if promise is None:
-        fresh = [_Run(slice(None), whole, HOT, 1)]
+    near = _Run(slice(None), partial(whole.run, chosen, hot=HOT / 2 if chosen.any() else HOT), 1)
+    if tabu.suits(graph):
+        near = near._replace(share=2 - _TABU_SHARE)
+        fresh = [_Run(slice(None), partial(tabu.search, graph, weight), _TABU_SHARE)]
+    elif promise is None:
+        fresh = [_Run(slice(None), partial(whole.run, chosen, hot=HOT), 1)]
     else:
         links = np.flatnonzero(promise >= _PROMISING)
-        guided = Annealer(graph.induced(links), weight[links])
-        fresh = [_Run(links, guided, HOT, 1 / _GUIDED_RUNS)] * _GUIDED_RUNS
+        guided = partial(Annealer(graph.induced(links), weight[links]).run, chosen[links], hot=HOT)
+        fresh = [_Run(links, guided, 1 / _GUIDED_RUNS)] * _GUIDED_RUNS
     if math.isfinite(clock.end):  # otherwise the work is the same on any number of cores
         fresh *= max(crew.hands - 1, 1)
-    runs = [_Run(slice(None), whole, HOT / 2 if chosen.any() else HOT, 1), *fresh]
+    runs = [near, *fresh]
 
     def run(number: int) -> np.ndarray:
-        links, annealer, heat, share = runs[number]
+        links, search, share = runs[number]
         turn = clock.share(crew.hands * share / sum(later.share for later in runs[number:]))
         plan = np.zeros_like(chosen)
-        plan[links] = annealer.run(chosen[links], share * work, heat, (seed, number), turn)
+        plan[links] = search(work=share * work, seed=(seed, number), clock=turn)
         return plan
 
     return crew.map(run, range(len(runs)))

@@ -28,7 +28,7 @@ _SHY = 0.5  # a sweep starts a chain from a link with the chance exp(−cost −
 _LENGTH = 30  # links in a chain, after which it takes only those that gain
 _CALL = 1 << 21  # work in one native call: a few milliseconds
 _STEPS = 32  # the fewest temperatures, each of them one call
-_WORK_A_SECOND = 3e8  # roughly; it only sizes the calls of a short run
+WORK_A_SECOND = 3e8  # roughly; it only sizes the calls of a short run
 _DRAWS = 1 << 16  # random numbers that are drawn once, and read from changing places
 _LARGEST_DRAW = 12  # keeps weights of 2^58 times a draw under _BARRED
 _BARRED = 1 << 62  # added to the cost of a link that is chosen already, or has no weight
@@ -50,6 +50,7 @@ class Annealer:
         hot: float,
         seed: tuple[int, ...],
         clock: Clock,
+        cold: float = _COLD,
     ) -> Bool[np.ndarray, " links"]:
         """Cool from `chosen` until the work or the time is used. The result may be worse.
 
@@ -70,10 +71,11 @@ class Annealer:
         )
         arrays = *lists, weight, self._unit, draws, cost, chosen, *scratch
         seconds = clock.left
-        call = int(min(min(work, seconds * _WORK_A_SECOND) / _STEPS + 1, _CALL))
+        steps = 1 if hot == cold else _STEPS
+        call = int(min(min(work, seconds * WORK_A_SECOND) / steps + 1, _CALL))
         done = root = 0
         while graph.links and (progress := max(done / work, clock.used(seconds))) < 1:
-            heat = hot + (_COLD - hot) * progress
+            heat = hot + (cold - hot) * progress
             root = _sweep(*arrays, root, int(rng.integers(_DRAWS)), heat, call)
             done += call
         return chosen

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from mgc_jax.floors.matrix import level_cells
 from mgc_jax.floors.states import STATE_BUDGET
-from mgc_jax.methods.certified import bounding, branching, promptness
+from mgc_jax.methods.certified import bounding, branching, promptness, tabu
 from mgc_jax.methods.certified.anneals import anneal
 from mgc_jax.methods.certified.brackets import Brackets, Region
 from mgc_jax.methods.certified.crew import Crew
@@ -82,11 +82,16 @@ class Rounds:
             self._improve(clock, crew)
 
     def _is_time_to_descend(self, clock: Clock) -> bool:
-        """Under a time limit, anneals that still gain get as much time as descents have had."""
+        """Under a time limit, local search gets as much time as descents have had.
+
+        That holds while it gains, and always on a dense graph, where its gains are far apart.
+        """
         if math.isinf(clock.end):
             return True
-        behind = self._gained and sum(self._annealing) < sum(self._descending)
-        covering = bounding.covering_seconds(self._brackets.unproven().graph)
+        graph = self._brackets.unproven().graph
+        behind = sum(self._annealing) < sum(self._descending)
+        behind &= self._gained or tabu.suits(graph)
+        covering = bounding.covering_seconds(graph)
         return not behind and clock.left > max(3 * covering, self._descending[-1])
 
     def _publish(self) -> None:

@@ -67,10 +67,10 @@ def test_the_seed_alone_decides_the_plan(unsolved, monkeypatch, bands):
 def test_one_band_anneals_on_two_cores_at_once(unsolved, monkeypatch):
     meeting, run, met = threading.Barrier(2), Annealer.run, []
 
-    def run_together(*arguments):
+    def run_together(*arguments, **options):
         if threading.current_thread().name.startswith("mgc-helper"):
             met.append(meeting.wait(60))
-        return run(*arguments)
+        return run(*arguments, **options)
 
     monkeypatch.setattr(Annealer, "run", run_together)
     monkeypatch.setattr(threads, "available", lambda: 2)
@@ -128,9 +128,9 @@ def test_a_search_that_is_cut_short_anywhere_has_a_valid_plan_and_a_true_bound(m
 def test_a_stop_ends_the_search_and_its_threads(monkeypatch):
     annealing, run = threading.Event(), Annealer.run
 
-    def run_endlessly(self, chosen, work, *rest):
+    def run_endlessly(self, chosen, **options):
         annealing.set()
-        return run(self, chosen, np.inf, *rest)
+        return run(self, chosen, **options | {"work": np.inf})
 
     monkeypatch.setattr(Annealer, "run", run_endlessly)
     before = set(threading.enumerate())

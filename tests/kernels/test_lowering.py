@@ -6,13 +6,13 @@ import pytest
 
 import mgc_jax as mgc
 from experiments.bench.steps import on_a_gpu
-from mgc_jax.floors.clusters import cover
-from mgc_jax.kernels import dual, prices
-from mgc_jax.methods.tied.objective import Objective
-from mgc_jax.model.problem import Problem
+from mgc_jax.floors.clusters import pack_clusters
+from mgc_jax.floors.covering import covering, joined
+from mgc_jax.kernels import dual
+from mgc_jax.model.graph import Graph
 from tests.instances import bed
 
-NETWORK, UTILITY = bed(6, 6)
+NETWORK, _ = bed(6, 6)
 pytestmark = pytest.mark.parametrize("platform", ["cuda", "tpu"])
 
 
@@ -48,12 +48,9 @@ def test_schedule(platform):
 
 
 def test_descents(platform):
-    objective = Objective(Problem.checked(NETWORK, None, UTILITY, "fair", max_bands=1))
     cells, links = mgc.matrix_graph(NETWORK).cells, len(NETWORK)
-    clusters, rates = cover(objective.graph, cells, 4, 100, 10**6), np.ones(3, np.float32)
-    wants, _ = objective.wants(np.arange(links))
+    graph, rates = Graph.from_edges(links, NETWORK.edges), np.ones(3, np.float32)
+    clusters = pack_clusters(graph, joined(covering(graph, cells, 4, 100, 10**6), links))
     with jax.enable_x64():
         weight, unit = np.ones((links, 1), int), np.ones((len(clusters.owner), 1), np.float32)
         check(dual.descend, platform, clusters, weight, unit, dual.start(clusters), rates)
-        market = prices.start(clusters, 2)
-        check(prices.descend, platform, clusters, wants, np.arange(2), 1e-9, market, rates)

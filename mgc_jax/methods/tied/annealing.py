@@ -5,7 +5,7 @@ from jaxtyping import Bool
 
 from mgc_jax.kernels.wants import Wants
 from mgc_jax.methods.common.merging import merge
-from mgc_jax.methods.tied import chains
+from mgc_jax.methods.tied import band_by_band, chains
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.problem import Assignment
@@ -17,6 +17,8 @@ HOT = 0.25  # the first temperature
 _COLD = 0.02  # and the last
 _URGENCY = 2.0  # of a needed band, while values count too
 
+_QUICKER = 5  # how much more work `band_by_band` does in the same time
+_POLISHING = 1 / 8  # of the work and the time, left to cold chains after `band_by_band`
 _GENEROUS, _CHEAP = 32, 40_000  # a small graph gets up to 32 times its passes, while they are cheap
 _CALL = 1 << 21  # work in one native call: a few hundredths of a second
 
@@ -52,7 +54,13 @@ def improve(
         board = chains.Board.of(graph, wants, needed, _URGENCY, rng)
         _cool(board, work / 8, _COLD, True, rng, clock.share(1 / 8))
         best = merged(board.held)
-    board = chains.Board.of(graph, wants, best[links], _URGENCY, rng)
+    held = best[links]
+    # Where links differ in how many bands they hold, the hot and the cool anneal differ in kind.
+    if band_by_band.suits(wants, held, 0.5 if hot >= HOT else 0.75):
+        most = clock.share(1 - _POLISHING)
+        held = band_by_band.anneal(graph, wants, held, _QUICKER * work, hot, rng, most)
+        work, hot = _POLISHING * work, _COLD
+    board = chains.Board.of(graph, wants, held, _URGENCY, rng)
     _cool(board, work, hot, True, rng, clock)
     return merged(board.held)
 

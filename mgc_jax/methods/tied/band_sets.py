@@ -45,7 +45,7 @@ def solve_small(
     bands = problem.open.shape[1]
     chosen, bounds = np.zeros_like(problem.open), np.zeros(len(wanted))
     sizes = range(1, min(problem.most[wanted[part]].max(initial=0), 16) + 1)
-    count = min(sum(comb(bands, size) for size in sizes), conflicts)
+    count = min(sum(comb(bands, size) for size in sizes), conflicts + 1)
     cost = sums(part, 1.0 + objective.graph.degree) * count**2 / 2
     order = np.flatnonzero(wanted)[np.argsort(cost[wanted], kind="stable")]
     solved = np.isin(np.arange(len(wanted)), order[np.cumsum(cost[order]) <= conflicts])

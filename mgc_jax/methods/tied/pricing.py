@@ -10,29 +10,35 @@ It all runs on the host, whose float64 and int64 are true ones, and compiles not
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mgc_jax.floors.covering import covering, joined
 from mgc_jax.floors.states import CAPACITY, STATE_BUDGET
+from mgc_jax.kernels.wants import Wants
 from mgc_jax.methods.certified import host_descent
 from mgc_jax.methods.certified.crew import Crew
+from mgc_jax.methods.tied import band_by_band
 from mgc_jax.methods.tied.buyers import Buyers
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.options import Options
+from mgc_jax.model.problem import Assignment
 from mgc_jax.runtime import stopping
 from mgc_jax.runtime.clock import Clock
 
-_RATES = 0.2, 0.002  # of the first step and the last
+_FIRST_RATE, _LAST_RATE = 0.2, 0.002
 _STEPS_A_REPORT = 10
-_SHARE = 0.8  # of the time that is left, at most
+_FEWEST_STEPS = 12  # with time for fewer, one step is taken and the rest left to the search
+_SHARE = 0.5  # of the time that is left, at most
 _FIRST_PRICE, _CEILING = 0.3, 16  # in units of a link's `scale`
 _TOUCH = 40  # the logarithm of a tangent's slope stays within this of its start
 
 
 def bounds(
     objective: Objective,
+    plan: Assignment,
     wanted: Bool[np.ndarray, " links"],
     cells: Int[np.ndarray, "links 2"],
     steps: int,
@@ -55,21 +61,23 @@ def bounds(
     wants, unit = objective.wants(links, minimums=minimums)
     buyers, repeats = Buyers(wants, kind), np.bincount(kind)[:, None]
 
+    start = _Start.of(wants, plan[links], first)
     # Prices are whole multiples of `grain`, so that the sums of the sellers are exact.
-    grain = np.ldexp(1.0, np.frexp(wants.scale.sum())[1] - 52)
-    scale = np.floor(wants.scale / grain)
+    grain = np.ldexp(1.0, np.frexp(start.scale.sum())[1] - 52)
+    scale = np.floor(start.scale / grain)
     shift = (scale / np.maximum(np.bincount(clusters.link), 2)).astype(np.float32)
     sellers = host_descent.Decomposition(clusters, shift, len(first))
-    price = _Adam(np.full((len(first), len(links)), _FIRST_PRICE), 0, _CEILING)
-    touch = _Adam(np.zeros(len(links)), -_TOUCH, _TOUCH)
+    price = _Adam(start.price, 0, _CEILING)
+    touch = _Adam(start.touch, -_TOUCH, _TOUCH)
 
     part, parts = objective.part[links], len(objective.ideal)
     lowest, priced = np.full(parts, np.inf), np.bincount(part, minlength=parts) > 0
     clock = clock.share(_SHARE)
     done, seconds = 0, clock.left
-    while (progress := max(done / steps, clock.used(seconds))) < 1:
+    while done < steps and seconds:
+        progress = max(done / steps, clock.used(seconds))
         stopping.checkpoint()
-        rate = _RATES[0] * (_RATES[1] / _RATES[0]) ** progress
+        rate = start.rate * (_LAST_RATE / start.rate) ** progress
         whole = (price.value * scale).astype(np.int64)
         paid, sold = sellers.step(whole, rate, Crew())
         surplus, bought, tilt = buyers.respond(whole * grain, touch.value)
@@ -82,9 +90,32 @@ def bounds(
         total = np.bincount(part, surplus + income + rounding, parts)
         np.fmin(lowest, total, out=lowest, where=priced)
         done += 1
-        if done % _STEPS_A_REPORT == 0 or clock.over:
+        hopeless = done == 1 and clock.used(seconds) * _FEWEST_STEPS > 1
+        if last := hopeless or done == steps or clock.over:
+            done = steps
+        if last or done % _STEPS_A_REPORT == 0:
             found = lowest * unit * (1 + 1e-12) + objective.unseen
             yield np.floor(found) if objective.problem.whole_valued else found
+
+
+class _Start(NamedTuple):
+    """Where a descent starts. Prices are in units of their link's `scale`."""
+
+    scale: Float[np.ndarray, " links"]
+    price: Float[np.ndarray, "kinds links"]
+    touch: Float[np.ndarray, " links"]
+    rate: float
+
+    @classmethod
+    def of(cls, terms: Wants, held: Assignment, first: Int[np.ndarray, " kinds"]) -> "_Start":
+        """Where links hold several bands, the best prices are near the slope at the plan."""
+        if not band_by_band.suits(terms, held, 0.5):
+            price = np.full((len(first), len(held)), _FIRST_PRICE)
+            return cls(terms.scale, price, np.zeros(len(held)), _FIRST_RATE)
+        assert terms.floor is not None
+        level = terms.floor + np.maximum((terms.utility * held.T).sum(axis=0), 1)
+        touch = np.log((terms.floor + 2) / level)  # `Buyers` starts from a total of 2
+        return cls(terms.weight / level, terms.utility[first], touch, _FIRST_RATE / 2)
 
 
 class _Adam:

@@ -137,9 +137,8 @@ class Standing:
         if not wanted.any() or self.met or clock.over:
             return
         parts = (self.tight if feasible else self.loose).parts
-        for found in pricing.bounds(
-            self.objective, wanted, self._cells, steps, self.options, clock, minimums=feasible
-        ):
+        given = self.objective, self.chosen, wanted, self._cells, steps, self.options, clock
+        for found in pricing.bounds(*given, minimums=feasible):
             np.fmin(parts, found, out=parts)
             yield
             if self.met:

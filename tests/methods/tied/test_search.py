@@ -1,3 +1,4 @@
+import jax
 import networkx as nx
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import strategies as st
 
 import mgc_jax as mgc
 from mgc_jax.methods.common import greedy
-from mgc_jax.methods.tied import band_sets, search
+from mgc_jax.methods.tied import band_by_band, band_sets, search
 from mgc_jax.methods.tied.objective import Objective
 from mgc_jax.model.problem import Problem
 from tests.instances import bed, clique, path, small_problems, tangle
@@ -207,6 +208,37 @@ def test_fair_serves_the_links_that_reuse_leaves_out(method):
     assert conflict_free(network, fair.assignment)
     assert fair.unserved < 0.02 * len(network) < 0.5 * len(network) < reuse.unserved
     assert fair.gap < 0.05
+
+
+def test_fair_plans_of_many_bands_a_link_are_near_a_true_bound(monkeypatch):
+    """Each link holds about 4 of the 8 bands, so the bands are annealed one at a time."""
+    monkeypatch.setattr(search, "_SMALL", 0)
+    network, utility = path(40), np.random.default_rng(0).uniform(0.5, 4, (40, 8))
+    sets = np.array([[s >> band & 1 for band in range(8)] for s in range(256)])
+    apart, terms = np.where(sets @ sets.T == 0, 0, -np.inf), np.log(0.01 + utility @ sets.T / 8)
+    best = terms[0]
+    for term in terms[1:]:
+        best = (best[:, None] + apart).max(axis=0) + term
+    optimum, calls = np.exp(best.max() / 40), []
+    anneal = band_by_band.anneal
+    monkeypatch.setattr(band_by_band, "anneal", lambda *given: calls.append(1) or anneal(*given))
+    plan = mgc.allocate(network, utility=utility, objective="fair", method="fast")
+    assert calls
+    assert 0.99 * optimum <= plan.value <= optimum * (1 + 1e-9)
+    assert optimum <= plan.upper_bound <= 1.03 * optimum
+
+
+def test_the_price_bound_runs_no_jax_program(monkeypatch):
+    """So it compiles nothing for a new shape, and has true float64 even beside a TPU."""
+    monkeypatch.setattr(search, "_SMALL", 0)
+    network, events = bed(7, 5)[0], []
+    listener = lambda event, *_, **__: events.append(event)  # noqa: E731
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    try:
+        plan = mgc.allocate(network, 5, objective="fair", method="fast")
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listener)
+    assert (plan.gap < 0.05, events) == (True, [])
 
 
 def test_channel_assignment_beats_the_largest_classes_of_a_colouring():

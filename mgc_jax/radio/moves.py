@@ -125,10 +125,12 @@ def _log2_1p(x: Array) -> Array:
     """log2(1 + x) for x ≥ 0, at less than half the cost of XLA's logarithm on a CPU.
 
     A float is 2^e · (1 + m), and its bits read as a number are e + m, which is its logarithm to
-    within 0.09. A polynomial in m makes up the rest.
+    within 0.09. A polynomial in m makes up the rest. Under 1, x is itself that m, and keeps the
+    digits that 1 + x would round away.
     """
     bits = lax.bitcast_convert_type(1 + x, jnp.int32) - (127 << 23)
     unit = 2.0**-23
-    m = (bits & ((1 << 23) - 1)).astype(jnp.float32) * unit
+    m = jnp.where(x < 1, x, (bits & ((1 << 23) - 1)).astype(jnp.float32) * unit)
+    linear = jnp.where(x < 1, x, bits.astype(jnp.float32) * unit)
     a, b, c = _LOG_CORRECTION
-    return bits.astype(jnp.float32) * unit + (m - m * m) * (a + m * (b + m * c))
+    return linear + (m - m * m) * (a + m * (b + m * c))

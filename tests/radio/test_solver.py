@@ -60,6 +60,18 @@ def test_any_plan_keeps_its_limits_is_scored_truly_and_no_move_improves_it(seed)
     assert nearby.max() <= value + 0.01
 
 
+@given(st.integers(0, 10**6))
+def test_no_move_improves_a_plan_of_faint_links_under_strong_interferers(seed):
+    """Every rate is under 10⁻⁶, so 1 + SINR keeps hardly a digit of it in float32."""
+    rng = np.random.default_rng(seed)
+    direct, cross = 1e-7 * rng.uniform(0.5, 2, (3, 6, 6)), 10 ** rng.uniform(-1, 3, (3, 6, 6))
+    gain = np.where(np.eye(6), direct, cross).astype(np.float32)
+    least, most = np.full(6, 0), np.full(6, 2)
+    plan, _, value = within(gain, np.ones(6), least, most, seed)
+    nearby = oracle.rates(gain, oracle.one_move_away(np.asarray(plan), least, most))
+    assert nearby.sum(axis=1).max() <= 1.002 * float(value)
+
+
 def test_traced_limits_that_contradict_each_other_leave_the_maximum():
     least, most = np.array([2, 9, 9, -1, 0, 1]), np.array([1, 2, 9, 0, -1, 1])
     plan = within(np.ones((3, 6, 6), np.float32), np.ones(6), least, most, 0).assignment

@@ -97,6 +97,24 @@ def test_work_that_cannot_be_stopped_does_not_pile_up(monkeypatch, release):
     assert 1 <= len(started) <= 2
 
 
+def test_the_caller_does_not_wait_while_a_stopped_method_cleans_up(monkeypatch, release):
+    closers = []
+
+    def slow_to_close(problem, options):
+        try:
+            while True:
+                yield greedy.first_plan(problem)
+        finally:
+            closers.append(threading.current_thread().name)
+            release.wait(60)
+            closers.append("closed")
+
+    monkeypatch.setattr(allocation, "_outcomes", slow_to_close)
+    plan = mgc.allocate(path(3), 2, objective="fair", time_limit=0.2)
+    assert plan.assignment.any()
+    assert set(closers) <= {"mgc-worker"}
+
+
 INTERRUPTED = """
 import os, signal, threading, time
 import mgc_jax as mgc

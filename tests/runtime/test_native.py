@@ -1,8 +1,11 @@
 """Machine code on disk is never stale, and trouble with it costs a compilation and nothing more."""
 
 import os
+import re
+import signal
 import subprocess
 import sys
+import time
 from importlib import import_module
 from pathlib import Path
 
@@ -10,9 +13,11 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
+from mgc_jax.cli import main
 from mgc_jax.runtime.native import building, cache, compiler
 from mgc_jax.runtime.native.loop import Loop
 
+INSTALLED = cache.folders()
 PARTS = """
 from mgc_jax.runtime.native import native_part
 
@@ -143,6 +148,54 @@ def test_two_processes_compile_at_once(install, compiled, tmp_path):
     both = [subprocess.Popen([sys.executable, "-c", script], env=env) for _ in range(2)]
     assert [process.wait() for process in both] == [0, 0]
     assert (toy.advance(1), toy.first(np.array([4])), compiled) == (2, 4, [])
+
+
+@pytest.fixture
+def command(install, tmp_path, monkeypatch, capsys):
+    """Runs a command line on a triangle, in an installation whose toy loops are not yet built."""
+    monkeypatch.setattr(building, "native_modules", lambda roots: ["toy_loops"])
+    monkeypatch.setattr("mgc_jax.runtime.threads.available", lambda: 1)
+    monkeypatch.setattr("mgc_jax.runtime.disk_cache.use_disk_cache", lambda: None)
+    monkeypatch.setattr(cache, "folders", lambda: [tmp_path / "cache", *INSTALLED])
+    monkeypatch.chdir(tmp_path)
+    Path("sites.csv").write_text("id,x,y\na,0,0\nb,0,1\nc,1,0\n")
+    install()
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+@pytest.mark.parametrize("job", ["assign", "allocate --objective fair"])
+def test_compiling_is_off_the_commands_clock(command, monkeypatch, job):
+    """Each toy loop takes an hour to compile here, by a clock that is moved forward."""
+    hours, build, now = [], compiler.build, time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: now() + 3600 * len(hours))
+
+    def slowly(function, arguments):
+        hours.extend([1] * (function.__module__ == "toy_loops"))
+        return build(function, arguments)
+
+    monkeypatch.setattr(compiler, "build", slowly)
+    line = f"{job} sites.csv --distance 2 --bands 2 --time-limit 100"
+    (status, first, notice), (_, second, silence) = command(line), command(line)
+    assert (status, len(hours), silence) == (0, 2, "")
+    assert "compiling" in notice
+    assert "never again" in notice
+    assert "proven optimal" in first
+    assert re.sub("\ntime .*", "", first) == re.sub("\ntime .*", "", second)
+
+
+def test_ctrl_c_while_compiling_keeps_what_is_built(command, compiled, monkeypatch):
+    build = compiler.build
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                compiler, "build", lambda *a: signal.raise_signal(signal.SIGINT) or build(*a)
+            )
+            status, _, message = command("compile")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert (status, message.splitlines()[-1], len(entries())) == (130, "mgc: error: interrupted", 1)
+    assert (command("compile")[0], compiled) == (0, ["advance", "first"])
 
 
 def test_an_array_of_another_type_works_and_is_named(install):

@@ -1,9 +1,10 @@
 """`allocate_batch`: many networks, on every device and process."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import jax
@@ -163,8 +164,9 @@ def _solve(
 def _one_each(name: str, value: Any, count: int) -> list[Any]:
     if isinstance(value, Mapping) or not np.iterable(value):
         return [value] * count
-    if len(values := list(value)) != count:
-        raise ValueError(f"{name} has {len(values)} entries; give one for each of {count} networks")
+    if len(values := list(islice(value, count + 1))) != count:
+        found = len(value) if isinstance(value, Sized) else "another number of"
+        raise ValueError(f"{name} has {found} entries; give one for each of {count} networks")
     return values
 
 

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from mgc_jax.model import checks, limits
 from mgc_jax.network import Network
 
+_LONGEST_SIDE = 1 << 40  # in cells; float64 then still places a link to 1/4096 of a cell
+
 
 def random_network(
     rows: int,
@@ -34,6 +36,8 @@ def random_network(
         reach: g counts as 0 beyond this distance. By default, where it falls under 1e-9.
     """
     rows, cols = checks.whole("rows", rows, 1), checks.whole("cols", cols, 1)
+    if max(rows, cols) > _LONGEST_SIDE:
+        raise ValueError(f"rows and cols may be {_LONGEST_SIDE:,} at most")
     mean = checks.number("vertex_density", vertex_density) * rows * cols
     edge_density = checks.number("edge_density", edge_density, most=1)
     limits.enforce("MGC_MAX_LINKS", mean, "expected links", "Lower the size or vertex_density.")
@@ -57,7 +61,7 @@ def binary_utility(
 ) -> Float[np.ndarray, "links bands"]:
     """μ ∈ {0, 1}: each link can use each band with `probability`, the paper's p_f."""
     shape = checks.whole("links", links), checks.whole("bands", bands, 1)
-    limits.enforce("MGC_MAX_LINK_BANDS", shape[0] * shape[1], "links × bands")
+    limits.enforce("MGC_MAX_LINK_BANDS", max(shape[0], 1) * shape[1], "links × bands")
     draws = np.random.default_rng(checks.whole("seed", seed)).random(shape)
     return (draws < checks.number("probability", probability, most=1)).astype(np.float64)
 

@@ -1,6 +1,9 @@
 """Links, their weights, and the conflicts between them."""
 
+from collections.abc import Sized
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -51,7 +54,7 @@ class Network:
         ids: Any = None,
     ) -> "Network":
         """Links in the plane conflict when at most `distance` apart, or when their discs meet."""
-        return cls._from_points(checks.pairs("xy", xy), False, distance, radii, weights, ids)
+        return cls._from_points(_points("xy", xy), False, distance, radii, weights, ids)
 
     @classmethod
     def from_lonlat(
@@ -64,7 +67,7 @@ class Network:
         ids: Any = None,
     ) -> "Network":
         """As `from_positions`, for degrees on WGS84. Lengths are straight lines, in metres."""
-        points = checks.pairs("lonlat", lonlat)
+        points = _points("lonlat", lonlat)
         if str(next(iter(getattr(lonlat, "columns", ())), "")).lower().startswith("lat"):
             raise ValueError("the table's first column is the latitude; put longitude first")
         outside = (np.abs(points[:, 1]) > 90) | (points[:, 0] < -180) | (points[:, 0] > 360)
@@ -90,7 +93,7 @@ class Network:
         n = checks.whole("n", n)
         weights, ids = _labels(n, weights, ids)
         if positions is not None:
-            positions = checks.pairs("positions", positions)
+            positions = _points("positions", positions)
             if len(positions) != n:
                 raise ValueError(f"{len(positions)} positions for {n} links; give one a link")
         edges = _distinct(n, _checked_edges(n, edges))
@@ -121,6 +124,7 @@ class Network:
         """
         if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
             raise ValueError(f"expected a networkx graph, not {type(graph).__name__}")
+        limits.enforce("MGC_MAX_LINKS", len(graph.nodes), "links")
         index = {node: i for i, node in enumerate(graph.nodes)}
         data = [graph.nodes[node] for node in index]
         edges = [(index[a], index[b]) for a, b in graph.edges()]
@@ -168,6 +172,12 @@ class Network:
         return cls(edges, points, weights, ids, geographic, distance)
 
 
+def _points(name: str, value: Any) -> np.ndarray:
+    with suppress(TypeError):  # it has no length, which `pairs` explains
+        limits.enforce("MGC_MAX_LINKS", len(value), "links")
+    return checks.pairs(name, value)
+
+
 def _labels(n: int, weights: Any, ids: Any) -> tuple[np.ndarray, np.ndarray]:
     limits.enforce("MGC_MAX_LINKS", n, "links")
     weights = checks.per_link("weights", 1 if weights is None else weights, n)
@@ -175,17 +185,22 @@ def _labels(n: int, weights: Any, ids: Any) -> tuple[np.ndarray, np.ndarray]:
         return weights, np.arange(n)
     try:
         # An object array keeps each id as given: "007" beside 7, or a tuple.
-        ids = ids.copy() if isinstance(ids, np.ndarray) else np.fromiter(ids, object)
+        ids = ids if isinstance(ids, np.ndarray) else np.fromiter(islice(ids, n + 1), object)
     except TypeError:
         raise ValueError(f"ids must be a sequence with one id a link, not {ids!r}") from None
     if ids.shape != (n,):
-        raise ValueError(f"ids has shape {ids.shape}; give one id for each of {n} links")
-    return weights, ids
+        found = f"over {n} entries" if ids.ndim == 1 and len(ids) > n else f"shape {ids.shape}"
+        raise ValueError(f"ids has {found}; give one id for each of {n} links")
+    return weights, ids.copy()
 
 
 def _checked_edges(n: int, edges: Any) -> np.ndarray:
     if not hasattr(edges, "__array__") and hasattr(edges, "__iter__"):
-        edges = list(edges)
+        most = 2 * limits.limit("MGC_MAX_CONFLICTS")  # each may be listed in both directions
+        listed = len(edges) if isinstance(edges, Sized) else 0
+        if listed <= most:
+            listed = len(edges := list(islice(edges, most + 2)))
+        limits.enforce("MGC_MAX_CONFLICTS", listed // 2, "or more conflicts")
     edges = checks.pairs("edges", edges)
     if (wrong := (edges < 0) | (edges >= n) | (edges != np.floor(edges))).any():
         row, end = np.argwhere(wrong)[0]

@@ -7,6 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from mgc_jax.model import checks, geometry
 from mgc_jax.model.graph import Graph
+from mgc_jax.model.problem import check_network
 from mgc_jax.network import Network
 
 
@@ -38,6 +39,7 @@ def matrix_graph(network: Network, cell_side: float | None = None) -> MatrixGrap
 
     Only occupied cells are stored. On the globe each connected part has a tangent plane of its own.
     """
+    check_network(network)
     return cut(network, Graph.from_edges(len(network), network.edges), cell_side)
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mgc_jax.model import checks, limits
 
+_CHUNK = 1 << 24  # entries that are counted between two looks at the limit
 _CAUSE = "Every entry that is not zero is one; compare the matrix with a threshold first."
 
 
@@ -37,11 +38,15 @@ def edges(matrix: Any) -> tuple[int, Int[np.ndarray, "entries 2"]]:
     links = matrix.shape[0]
     limits.enforce("MGC_MAX_LINKS", links, "links")
     if is_sparse:
+        limits.enforce("MGC_MAX_ENTRIES", matrix.nnz, "entries of matrix")
         matrix = sparse.csr_array(matrix, copy=True)
         matrix.sum_duplicates()
-    entries = np.count_nonzero(matrix.data if is_sparse else matrix)
-    marked = int(entries - np.count_nonzero(matrix.diagonal()))
-    limits.enforce("MGC_MAX_CONFLICTS", marked // 2, "or more conflicts", _CAUSE)
+    step = _CHUNK // max(links, 1) + 1
+    chunks = [matrix.data] if is_sparse else (matrix[i : i + step] for i in range(0, links, step))
+    marked = -int(np.count_nonzero(matrix.diagonal()))
+    for chunk in chunks:
+        marked += int(np.count_nonzero(chunk))
+        limits.enforce("MGC_MAX_CONFLICTS", marked // 2, "or more conflicts", _CAUSE)
     rows, columns = matrix.nonzero()
     rows, columns = rows[rows != columns], columns[rows != columns]
     if len(rows) and not (finite := np.isfinite(matrix[rows, columns])).all():

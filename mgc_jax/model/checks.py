@@ -1,5 +1,6 @@
 """Turn what a caller passed into clean arrays and numbers, or say what is wrong with it."""
 
+import math
 import operator
 import sys
 from collections.abc import Sequence
@@ -7,10 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from mgc_jax.model import limits
+
 
 def traced(value: Any) -> bool:
     """Whether `value` is a JAX tracer. It does not load JAX."""
     return isinstance(value, getattr(sys.modules.get("jax.core"), "Tracer", ()))
+
+
+def fits(name: str, value: Any) -> None:
+    """Refuse an array or a range that is too large to copy, without reading it."""
+    shape = getattr(value, "shape", None)
+    if isinstance(value, range):
+        shape = ((value.stop - value.start) // value.step,)
+    if isinstance(shape, tuple) and all(isinstance(size, int) for size in shape):
+        limits.enforce("MGC_MAX_ENTRIES", math.prod(shape), f"entries of {name}")
 
 
 def numbers(name: str, value: Any) -> np.ndarray:
@@ -21,6 +33,7 @@ def numbers(name: str, value: Any) -> np.ndarray:
         raise ValueError(f"{name} has masked entries; say what they mean with its filled() method")
     if traced(value):
         raise ValueError(f"{name} is traced; under jit, vmap or scan use a Solver")
+    fits(name, value)
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")

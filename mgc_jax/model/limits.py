@@ -7,6 +7,7 @@ DEFAULTS = {
     "MGC_MAX_CONFLICTS": 50_000_000,
     "MGC_MAX_BANDS": 4_096,
     "MGC_MAX_LINK_BANDS": 50_000_000,
+    "MGC_MAX_ENTRIES": 250_000_000,  # of one dense array: 2 GB in float64
     "MGC_MAX_FILE_BYTES": 500_000_000,
 }
 
@@ -34,6 +35,6 @@ def enforce(name: str, count: float, what: str, cause: str = "") -> None:
     if count > (cap := limit(name)):
         hint = f" {cause}" if cause else ""
         raise LimitError(
-            f"{count:,.0f} {what} pass the limit of {cap:,}.{hint} "
+            f"{round(min(count, 10**30)):,} {what} pass the limit of {cap:,}.{hint} "
             f"To go further, set the environment variable {name} higher."
         )

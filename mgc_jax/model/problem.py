@@ -171,6 +171,7 @@ def _check_range(weights: np.ndarray, utility: np.ndarray) -> None:
 
 def _capped(max_bands: Any) -> Any:
     """None and infinity both mean that there is no maximum."""
+    checks.fits("max_bands", max_bands)
     if isinstance(max_bands, list | tuple):
         return [_capped(item) for item in max_bands]
     if isinstance(max_bands, float | np.ndarray) and np.asarray(max_bands).dtype.kind == "f":

@@ -84,6 +84,7 @@ def fade(key: PRNGKeyArray, gain: ArrayLike, bands: int | None = None) -> Gain:
     """
     gain = inputs.gains(gain)
     shape = gain.shape if bands is None else (inputs.band_count(gain, bands), *gain.shape[-2:])
+    inputs.check_size(shape[-1], math.prod(shape[:-2]))
     fading = jax.random.exponential(device_checks.key(key), shape, gain.dtype)
     return jnp.broadcast_to(gain, shape) * fading
 
@@ -97,6 +98,7 @@ def random_layout(
     uniform in distance and angle, and redrawn until it is inside and 1 m from every transmitter.
     """
     links = checks.whole("links", links, 1)
+    inputs.check_size(links)  # each receiver is held against every transmitter
     length = inputs.scalar("side", side, positive=True)
     least = max(_SMALLEST_SIDE, 2 * _NEAREST * math.sqrt(links))
     if not device_checks.any_traced(side) and checks.number("side", side) < least:
@@ -128,6 +130,7 @@ def _positions(transmitters: ArrayLike, receivers: ArrayLike) -> tuple[Positions
             f"transmitters has shape {senders.shape} and receivers {hearers.shape}; "
             "give both as [links, 2] or [links, 3], in metres, with at least one link"
         )
+    inputs.check_size(len(senders))
     # Map coordinates run to millions of metres, which float32 holds only to half a metre.
     origin = senders[:1] if isinstance(senders, np.ndarray) else 0
     return jnp.asarray(senders - origin), jnp.asarray(hearers - origin)

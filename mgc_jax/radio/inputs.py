@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mgc_jax.model import checks, device_checks
+from mgc_jax.model import checks, device_checks, limits
 from mgc_jax.model.device_checks import any_traced
 
 # The search multiplies two gains, and float32 ends at 3e38. No radio comes near 180 dB.
@@ -47,6 +47,7 @@ def gains(gain: Any) -> Float[Array, "*bands links links"]:
     """`gain` on the device."""
     if hasattr(gain, "dtype") and jnp.iscomplexobj(gain):
         raise ValueError("gain is complex; give powers, abs(h) ** 2, over the noise")
+    checks.fits("gain", gain)
     array = reals("gain", gain)
     if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
         raise ValueError(
@@ -63,12 +64,19 @@ def band_count(gain: Array, bands: int | None) -> int:
     if bands is None:
         return len(gain) if gain.ndim == 3 else 1
     bands = checks.whole("bands", bands, 1)
+    limits.enforce("MGC_MAX_BANDS", bands, "bands")
     if gain.ndim == 3 and len(gain) != bands:
         raise ValueError(
             f"there are {bands} bands, but gain has shape {gain.shape}; "
             "give one matrix for all bands, or one for each"
         )
     return bands
+
+
+def check_size(links: int, bands: int = 1) -> None:
+    """Refuse work on more gains than one array may hold."""
+    cause = "Gains are dense, bands × links²; for so many links use a conflict graph."
+    limits.enforce("MGC_MAX_ENTRIES", bands * links**2, "gains", cause)
 
 
 def _check_ratios(gain: np.ndarray) -> None:

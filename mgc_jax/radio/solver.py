@@ -17,6 +17,7 @@ from mgc_jax.radio.search import search
 from mgc_jax.radio.sinr import Gain, rates, split
 
 _WEIGHT_RANGE = (1e-30, 1e30)  # for the largest weight, so that float32 holds the value
+_MOST_STEPS = 1 << 24  # the search counts them in float32
 
 
 class Result(NamedTuple):
@@ -61,9 +62,12 @@ def solve(
     gain = inputs.gains(gain)
     bands, links = inputs.band_count(gain, bands), gain.shape[-1]
     limits = _limits(min_bands, max_bands, bands, links)
+    inputs.check_size(links, 1 if limits is None else bands)  # or else equal bands share one plan
     walks, usual_steps = _effort(links, tied=limits is not None and bands > 1)
     key = jax.random.key(0) if key is None else device_checks.key(key)
     steps = usual_steps if steps is None else checks.whole("steps", steps, 1)
+    if steps > _MOST_STEPS:
+        raise ValueError(f"steps is {steps:,}; give {_MOST_STEPS:,} at most")
     return _solve(gain, _weights(weights, links), limits, key, bands, walks, steps)
 
 

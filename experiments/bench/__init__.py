@@ -30,6 +30,10 @@ STUDIES = {
     "scheduling": "races",
     "cores": "races",
     "curves": "curves",
+    "first_run": "first_run",
+    "first_limit": "first_run",
+    "many_bands": "first_run",
+    "random_graphs": "first_run",
     "command": "real",
     "files": "real",
     "fair": "real",
@@ -41,6 +45,7 @@ STUDIES = {
     "growth": "interference",
 }
 _ON_FILES = {"unplaced", "scheduling", "interference", "fewest", "engines"}
+_ON_FILES |= {"first_run", "first_limit"}
 _ON_FILES |= {name for name, module in STUDIES.items() if module == "real"}
 
 

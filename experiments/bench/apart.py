@@ -25,17 +25,18 @@ def apart(
         return json.loads(out.read_text())
 
 
-def run(command: list[str], cores: int, env: Mapping[str, str] | None = None) -> None:
-    """Run `command` on the first `cores` cores, with no compilation cache unless it sets one."""
+def run(
+    command: list[str], cores: int, env: Mapping[str, str] | None = None, folder: str | None = None
+) -> str:
+    """What `command` prints on the first `cores` cores. It has no JAX cache unless it sets one."""
     own = os.sched_getaffinity(0)
     variables = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     root = str(Path(__file__).parents[2])
     variables["PYTHONPATH"] = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
     os.sched_setaffinity(0, sorted(own)[:cores])  # a child inherits it
     try:
-        subprocess.run(
-            command, env={**variables, **(env or {})}, stdout=subprocess.DEVNULL, check=True
-        )
+        variables |= env or {}
+        return subprocess.check_output(command, env=variables, cwd=folder, text=True)
     finally:
         os.sched_setaffinity(0, own)
 

@@ -107,6 +107,6 @@ def _input_rows(rules: Rules) -> list[str]:
     if rules.deployed is not None:
         kept, most = sum(map(bool, rules.deployed)), rules.max_changes
         may = "any" if most is None else f"{most:,}" if most else "none"
-        text = f"{kept:,} links, of which {may} may change (--max-changes); "
-        lines.append(row("kept", f"{text}{rules.own - kept:,} are new"))
+        text = f"{report.counted(kept, 'link')}, of which {may} may change (--max-changes)"
+        lines.append(row("kept", f"{text}; {rules.own - kept:,} new"))
     return lines

@@ -13,6 +13,7 @@ from mgc_jax.network import Network
 from mgc_jax.plotting import Remaining, plot_plan
 
 _FAN = 0.012  # how far a sector is drawn from its site, as a share of the map's extent
+_MOST_COLOURS = 8  # past so many channels, `plot_plan` has a colour scale in place of a legend
 
 
 def draw(
@@ -26,9 +27,13 @@ def draw(
     """Foreign links are left out, and so are cells with no position among cells that have one."""
     positions = _positions(rules, azimuth)
     links = rules.own if positions is None else len(positions)
-    plan, names = found.plan, list(map(str, channels))
-    place = {channel: at for at, channel in enumerate(channels)}
+    plan = found.plan
     drawn = plan.link < links
+    in_use = {plan.names[code] for code in np.unique(plan.code[drawn])}
+    if 0 < len(in_use) <= _MOST_COLOURS < len(channels):
+        channels = [channel for channel in channels if channel in in_use]
+    names = list(map(str, channels))
+    place = {channel: at for at, channel in enumerate(channels)}
     band = np.array([place.get(name, 0) for name in plan.names], np.int64)[plan.code[drawn]]
     if rules.pci is not None:
         band, names = (plan.number[drawn] % 3).astype(int), [f"{n} mod 3" for n in range(3)]

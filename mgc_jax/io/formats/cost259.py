@@ -147,6 +147,12 @@ def _scenario(file: _File) -> Sites:
     sites.warn_unless_used(
         "scenario", "ignored: the scenario's channels, rules and costs, which `mgc assign` uses"
     )
+    costs = np.maximum(scenario.co_channel, scenario.adjacent_channel)
+    if over := np.count_nonzero(costs > scenario.maximal_interference):
+        sites.table.warnings.append(
+            f"relations above MAXIMAL_TOLERABLE_INTERFERENCE are costs, and no rules: {over:,}; "
+            "to forbid one, give it a separation `S`"
+        )
     return sites
 
 

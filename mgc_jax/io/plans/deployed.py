@@ -12,6 +12,7 @@ from mgc_jax.io.plans.channels import Held, deployed_column
 from mgc_jax.io.plans.holdings import read_bands, read_channels
 from mgc_jax.io.positions.locating import locate
 from mgc_jax.io.reading import errors_in, read_table
+from mgc_jax.io.tables import totals
 from mgc_jax.io.tables.sites import Sites
 from mgc_jax.io.tables.table import Options, Table
 from mgc_jax.io.text import names
@@ -61,9 +62,9 @@ def read_plan(path: Path, options: Options) -> tuple[Sites, np.ndarray]:
 
 
 def refuse_unusable(sites: Sites, held: np.ndarray) -> None:
-    """No row that holds a band may have been skipped. `held` is `[rows, bands]`."""
+    """No row that holds a band may be skipped, unless it is a total. `held` is `[rows, bands]`."""
     for line in sites.lines[np.flatnonzero(held.any(axis=1))].tolist():
-        if line in sites.skipped:
+        if sites.skipped.get(line, totals.REASON) != totals.REASON:
             raise ValueError(
                 f"{sites.table.unit} {line} holds a band, but {sites.skipped[line]}; "
                 "mend the row, or clear its bands"

@@ -1,8 +1,11 @@
 """A table of pairs: two links on each row, and what it costs if they share a channel."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +15,15 @@ from jaxtyping import Float, Int
 from mgc_jax.io.reading import errors_in, read_table
 from mgc_jax.io.tables import totals
 from mgc_jax.io.tables.sites import Sites, graph_sites
-from mgc_jax.io.tables.table import DECIMALS, Options, Table
-from mgc_jax.io.text.cells import name_key, name_of, quote
+from mgc_jax.io.tables.table import DECIMALS, Options, Row, Table
+from mgc_jax.io.text.angles import is_numeric
+from mgc_jax.io.text.cells import name_key, name_of, quote, text_of
+from mgc_jax.io.text.names import fold
 from mgc_jax.io.text.numbers import read_numbers, tidy
 
 _DECIBELS = re.compile(r"\s*db[mw]?$", re.IGNORECASE)
 _MOST_DECIBELS = 2_000  # sums of larger ones would overflow
+_MOST_TITLES = 20  # rows above a header that was not recognised
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ def read_pairs(
     """`ends` names two columns with a comma between, and `cost` one: plain, in dB, or a `loss`."""
     table = read_table(path, replace(options, format=options.format or _text_format(path)))
     with errors_in(path):
+        table = _under_header(table, ends)
         columns = table.find_all(ends)
         if len(set(columns)) != 2 or len(columns) != 2:
             raise ValueError(f"--pairs is {ends!r}; name two columns from {table.listing()}")
@@ -63,9 +70,7 @@ def read_pairs(
                     f"{table.unit} {lines[row]} has {quote(cells[2][row])} in column {titles[2]}, "
                     "but a cost cannot be negative; if the column is in dB, give --db"
                 )
-        if lines and all(line in skipped for line in lines):
-            why = f"{table.unit} {lines[0]}: {skipped[lines[0]]}"
-            raise ValueError(f"no row is usable ({why}); check --pairs, --cost and --db")
+        _refuse_unusable(table, lines, skipped, "check --pairs, --cost and --db")
 
     table.notes.append(f"pairs from {titles[0]} and {titles[1]}")
     table.warnings += ["the table has no rows"] * (not lines)
@@ -90,7 +95,37 @@ def read_relations(path: Path, options: Options, known: Collection[str]) -> Pair
             seconds.insert(0, table.header[1])
         ids, pairs = _links(lines, table, firsts, seconds)
         skipped = _unpaired(lines, pairs, ids, ["column 1", "column 2"]) | table.faults
+        _refuse_unusable(table, lines, skipped, "put two cells' names in its first two columns")
+    table.warnings += ["the table has no rows, so no cell has a neighbour"] * (not lines)
     return _pairs(table, lines, ids, pairs, skipped, None)
+
+
+def _under_header(table: Table, ends: str) -> Table:
+    """The table below the row that has the names of `ends`, if its own header lacks them.
+
+    A title or a row of group names can be as wide as the header, and as free of numbers.
+    """
+    with suppress(ValueError):
+        table.find_all(ends)
+        return table
+    wanted = set(map(fold, ends.split(",")))
+    for at, (line, cells) in enumerate(islice(table.rows(), _MOST_TITLES), 1):
+        titles = list(map(text_of, cells))
+        if wanted <= set(map(fold, titles)) and not any(map(is_numeric, cells)):
+            notes = [note for note in table.notes if "the table starts on" not in note]
+            notes.append(f"the table starts on {table.unit} {line}")
+            rows = partial(_rows_after, table, at)
+            return replace(table, header=titles, rows=rows, notes=notes, headless=False)
+    return table
+
+
+def _rows_after(table: Table, count: int) -> Iterator[Row]:
+    return islice(table.rows(), count, None)
+
+
+def _refuse_unusable(table: Table, lines: list[int], skipped: dict[int, str], fix: str) -> None:
+    if lines and all(line in skipped for line in lines):
+        raise ValueError(f"no row is usable ({table.unit} {lines[0]}: {skipped[lines[0]]}); {fix}")
 
 
 def _pairs(

@@ -137,3 +137,20 @@ def test_too_few_ids_are_never_silent(write, mgc):
     assert "'a' (line 2) on" in run.out.partition("\nconfusion ")[2]
     assert "cannot all keep the rules: a, b, c" in run.out
     assert "broken rule (1)" in Path("plan.svg").read_text()
+
+
+def test_a_neighbour_table_with_no_relation_is_never_silent(write, mgc):
+    write("cells.csv", "id,lat,lon,PCI / a,48,11,5 / b,49,11,5")
+    for rows, status, cause in (
+        ("", 0, "no cell has a neighbour"),
+        (" / ,a", 2, "no row is usable"),
+    ):
+        write("near.csv", f"from,to{rows}")
+        run = mgc("verify cells.csv --pci lte --neighbours near.csv")
+        assert (run.status, cause in run.err) == (status, True)
+
+
+def test_a_row_of_totals_is_no_deployed_cell(write, checked, planned):
+    write("cells.csv", "id,lat,lon,PCI / a,20,11,5 / b,20.01,11,6 / Total,40.01,22,11")
+    assert checked(f"cells.csv {LTE}").links == 2
+    assert planned("cells.csv", f"{LTE} --keep cells.csv").on == {"a": "5", "b": "6", "Total": ""}

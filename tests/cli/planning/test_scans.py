@@ -1,5 +1,6 @@
 """Wi-Fi, widths, and what a scan's rows mean."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -133,3 +134,22 @@ def test_a_scan_is_kept_and_drawn(write, planned, mgc):
     assert found.cost_before == pytest.approx(1.1e-5 + 10**-5.8)
     assert "'b' on 1 and 'n' on 1" in mgc(f"assign scan.csv {flags} --plot plan.svg").out
     assert "channel 11" in Path("plan.svg").read_text()
+
+
+def test_a_picture_of_few_links_has_a_legend_of_the_channels_in_use(write, mgc):
+    write("aps.csv", "id,x,y,ch / a,1000,0,36 / b,1001,0,100")
+    mgc("assign aps.csv --distance 5 --wifi 5 --channels 36-140 --pin ch --plot plan.svg")
+    assert re.findall(r"channel (\d+) \(", Path("plan.svg").read_text()) == ["36", "100"]
+
+
+def test_a_labelled_matrix(write, planned):
+    write("heard.csv", "ap,a,b,c / a,,-50,-80 / b,-52,,-60 / c,-81,-61,")
+    found = planned("heard.csv", "--db --bands 2")
+    assert found.worst_pairs == [["a", "c", pytest.approx(1e-8 + 10**-8.1)]]
+
+
+@pytest.mark.parametrize(("above", "below"), [('{"site": "lab"} / ', ""), ("", " / Total,,-60")])
+def test_titles_and_totals_are_no_links(write, planned, above, below):
+    write("scan.csv", f"{above}src,dst,rssi / 1,2,-60{below}")
+    found = planned("scan.csv", "--pairs src,dst --cost rssi --db --bands 1")
+    assert (found.links, found.pairs, found.cost) == (2, 1, pytest.approx(1e-6))

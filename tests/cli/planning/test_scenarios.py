@@ -81,3 +81,11 @@ def test_the_best_known_plan_of_siemens1(data, checked):
     Path("cost259").symlink_to(data / "cost259")
     found = checked("cost259/siemens1_best.ass --graph cost259/siemens1.scen")
     assert (found.valid, round(found.cost, 4)) == (True, 2.2001)
+
+
+def test_interference_above_the_tolerable_is_a_cost_with_a_warning(write, checked):
+    limited = TOWN.replace("DEMAND_MODEL", "MAXIMAL_TOLERABLE_INTERFERENCE 0.4; DEMAND_MODEL")
+    Path("town.scen").write_text(limited)
+    write("plan.csv", "id,channel" + "".join(f" / {k},{v}" for k, v in GOOD.items()))
+    found = checked("plan.csv --graph town.scen")
+    assert (found.valid, "costs, and no rules: 1;" in found.err) == (True, True)

@@ -90,3 +90,12 @@ def test_channels_are_known_however_they_are_typed():
     assert mentioned([1, 11], channels) == ([0, 2], [])
     assert mentioned("1,6", channels) == ([0, 1], [])
     assert mentioned(None, channels) == ([], [])
+
+
+@pytest.mark.parametrize("above", ["Links,,Values", "Scan,of,May\nLinks,,Values"])
+def test_the_named_columns_are_found_under_rows_that_look_like_a_header(read, above):
+    pairs = read(f"{above}\nA,b,c\np,q,1\nq,r,2\n")
+    assert entries(pairs) == [("p", "q", 1), ("q", "r", 2)]
+    assert pairs.rows.table.notes[0] == f"the table starts on line {len(above.splitlines()) + 1}"
+    with pytest.raises(ValueError, match="no column is named 'p'"):
+        read(f"{above}\nA,b,c\np,q,1\nq,r,2\n", ends="p,q")

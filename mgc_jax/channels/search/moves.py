@@ -44,7 +44,9 @@ class Swaps(NamedTuple):
             near = strongest_first(on_carriers(problem.coupling, link) + ruled)
             i, j = near.tocoo().coords
             chosen = np.arange(near.nnz) - near.indptr[i] < _PARTNERS
-            chosen &= problem.control | (link[i] != link[j])
+            # Within a link, a swap changes something only if the two have different rules.
+            apart = problem.separation.sum(axis=1)
+            chosen &= (link[i] != link[j]) | (apart[i] != apart[j])
             ends = np.minimum(i, j)[chosen], np.maximum(i, j)[chosen]
             i, j = sparse.csr_array((np.ones(chosen.sum()), ends), near.shape).tocoo().coords
         numbered = sparse.csr_array(

@@ -11,9 +11,10 @@ from typing import Any
 from mgc_jax.io.files import sizes
 from mgc_jax.io.tables.header import SAMPLE_ROWS, Header, find_header
 from mgc_jax.io.tables.table import Row, Table
+from mgc_jax.io.text.angles import is_numeric
 from mgc_jax.io.text.cells import text_of
 from mgc_jax.io.text.encoding import open_text, warnings
-from mgc_jax.io.text.names import band_number
+from mgc_jax.io.text.names import band_number, mentions_position
 from mgc_jax.model.limits import LimitError
 
 _SEPARATORS = "\t;|, "  # where several fit, the one least often found in text wins
@@ -33,8 +34,9 @@ class _Dialect:
 def read(data: bytes, encodings: list[str], preamble: int = 0) -> Table:
     """The table below `preamble` lines, in the first encoding under which it names coordinates."""
     csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
-    guesses = (_sniff(data, encoding, preamble) for encoding in encodings)
-    first = next(guesses)
+    first = _sniff(data, encodings[0], preamble)
+    others = (encoding for encoding in encodings[1:] if _spells_position(data, encoding))
+    guesses = (_sniff(data, encoding, preamble) for encoding in others)
     dialect, header = first if first[1].sure else next((g for g in guesses if g[1].sure), first)
     is_plan = any(map(band_number, header.names))
 
@@ -48,6 +50,16 @@ def read(data: bytes, encodings: list[str], preamble: int = 0) -> Table:
     table.notes += header.notes(_records(data, dialect), table.unit, bool(preamble))
     table.warnings += warnings(data, encodings, dialect.encoding)
     return table
+
+
+def _spells_position(data: bytes, encoding: str) -> bool:
+    """Whether this encoding makes a coordinate, or the name of one, of the first bytes past ASCII.
+
+    If not, it cannot mend a header. This costs far less than looking for the header again.
+    """
+    top = "".join(islice(open_text(data, encoding), SAMPLE_ROWS))
+    fields = {field for field in re.split(r'[\t\r\n;|,"]', top) if not field.isascii()}
+    return any(mentions_position(f) or "°" in f or is_numeric(f) for f in fields)
 
 
 def _sniff(data: bytes, encoding: str, preamble: int) -> tuple[_Dialect, Header]:

@@ -115,6 +115,11 @@ def is_known(name: str) -> bool:
     return any(not w.isascii() and w in known for w in words(name) for known in _WORDS.values())
 
 
+def mentions_position(name: str) -> bool:
+    """Whether one of the name's words is an axis, or stands for both coordinates."""
+    return any(mentions(name, m) for m in ("lat", "lon", "x", "y", "breadth", "length", "place"))
+
+
 def naming(header: list[str], axis: str, other: str) -> list[int]:
     """The columns that name one axis of a pair and not the other."""
     return [

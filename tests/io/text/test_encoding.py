@@ -1,6 +1,9 @@
 import random
+from unittest import mock
 
 import pytest
+
+from mgc_jax.io.formats import delimited
 
 KOREAN = ["시청 앞", "공원 입구", "중앙 도서관", "버스 정류장", "주민 센터", "전통 시장", "보건소"]
 
@@ -56,3 +59,10 @@ def test_a_large_file_keeps_its_code_page_though_a_letter_is_cut(read, cut):
     sites = read(data.replace(" 7호".encode("cp949"), b" 7\xc8") if cut else data)
     assert sites.ids.tolist()[8:] == names[8:]
     assert ("line 9 has half a letter" in " ".join(sites.table.warnings)) == cut
+
+
+def test_a_table_with_no_coordinates_is_not_searched_in_every_code_page(read):
+    rows = "".join(f"三门峡,{n},{n + 1}\n" for n in range(300))
+    with mock.patch.object(delimited, "_sniff", wraps=delimited._sniff) as sniff:
+        assert len(read(f"city,src,dst\n{rows}".encode("gb18030"), has_distance=False)) == 301
+    assert sniff.call_count == 1

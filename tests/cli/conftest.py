@@ -1,12 +1,14 @@
 import csv
 import re
 import signal
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from mgc_jax.cli import main
+from mgc_jax.cli import arguments, main
+from mgc_jax.runtime.native import building
 
 
 @pytest.fixture(autouse=True)
@@ -22,6 +24,16 @@ def folder(tmp_path, monkeypatch):
         "c,48.002,2,1,110,,1,-1\n"
     )
     return tmp_path
+
+
+@pytest.fixture(autouse=True, scope="module")
+def shared_start_up():
+    """A process runs one command, and the tests run hundreds: do its start-up once."""
+    modules = cache(building.native_modules)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arguments, "build", cache(arguments.build))
+        patch.setattr(building, "native_modules", lambda roots: modules(roots and tuple(roots)))
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -30,8 +30,8 @@ def checked(mgc):
 def planned(mgc, checked):
     """Runs `mgc assign`, has `mgc verify` agree with it, and adds each link's `channel` cell."""
 
-    def planned(file, flags):
-        run = mgc(f"assign {file} {flags} --out plan.csv --json")
+    def planned(file, flags, stop=""):
+        run = mgc(f"assign {file} {flags} {stop} --out plan.csv --json")
         assert run.status in (0, 1), run.err
         found = SimpleNamespace(**json.loads(run.out), err=run.err)
         assert run.status == bool(found.broken)

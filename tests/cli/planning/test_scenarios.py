@@ -71,7 +71,7 @@ def test_a_plan_is_written_checked_and_kept(mgc, checked, suffix):
 def test_the_stored_plan_still_opens(mgc, planned):
     """It is never rewritten. A new layout adds its own."""
     Path("old.ass").write_bytes((STORED / "scenario-0.3.ass").read_bytes())
-    found = planned("town.scen", "--keep old.ass")
+    found = planned("town.scen", "--keep old.ass", stop="--gap 1")
     assert (found.on, found.cost) == (GOOD | {"idle": ""}, 0.625)
     found = planned("town.scen", "--keep old.ass --max-changes 1")
     assert (found.cost_before, found.cost, found.changes) == (0.625, 0, 1)

@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from mgc_jax import allocation
 from mgc_jax.kernels.bands import workspace
 from mgc_jax.kernels.primitives import on_cpu
+from mgc_jax.methods import driver
 from mgc_jax.methods.fixed import batches
 from mgc_jax.model import checks, validity
 from mgc_jax.model.fingerprint import fingerprint
+from mgc_jax.model.network import Network
 from mgc_jax.model.options import DEFAULT_GAP, Options
 from mgc_jax.model.problem import Problem
-from mgc_jax.network import Network
 from mgc_jax.plan import Plan
 from mgc_jax.runtime import anytime, processes
 
@@ -56,7 +56,7 @@ def allocate_batch(
     """The plans that `allocate` would give for each network, with few compilations.
 
     `paper`, `exact` and `fast` map one scan over many networks. The other methods, a time limit
-    and options that tie the bands together take one network at a time, and share compilations.
+    and options that couple the bands take one network at a time, and share compilations.
     Under `jax.distributed` every process passes the same batch, solves a share, and gets all.
 
     Args:
@@ -72,15 +72,7 @@ def allocate_batch(
         if not isinstance(networks, Iterable):
             raise ValueError("networks must be a list of networks; for one, use allocate")
         networks = list(networks)
-        options = Options.checked(
-            method=method,
-            engine=engine,
-            floor_height=floor_height,
-            cell_side=cell_side,
-            state_budget=state_budget,
-            gap=gap,
-            seed=seed,
-        )
+        options = Options.checked(method, engine, floor_height, cell_side, state_budget, gap, seed)
         time_limit = None if time_limit is None else checks.number("time_limit", time_limit)
         each = {"utility": utility, "min_bands": min_bands, "max_bands": max_bands}
         each["pinned"] = pinned
@@ -94,7 +86,7 @@ def allocate_batch(
         facts |= vars(options) | {"time_limit": time_limit}
         for i in range(len(networks)):  # so that bad input fails before any work, not after hours
             with _naming(i):
-                allocation.check_fit(own := problem(i), options)
+                driver.check_fit(own := problem(i), options)
             if team.size > 1:
                 facts |= {f"network {i}'s {k}": v for k, v in fingerprint(own).items()}
         _check_alike(team.exchange(facts))
@@ -153,11 +145,11 @@ def _solve(
 
     for job, outcome in batches.solve(jobs(), devices, memory_limit):
         with jax.default_device(devices[0]):
-            plan = allocation.to_plan(job.problem, options, outcome, started)
+            plan = driver.to_plan(job.problem, options, outcome, started)
         yield job.number, plan
     for turn, i in enumerate(alone):
         with _naming(i), jax.default_device(devices[turn % len(devices)]):
-            plan = allocation.run(problem(i), options, time.monotonic(), time_limit)
+            plan = driver.run(problem(i), options, time.monotonic(), time_limit)
         yield i, plan
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from mgc_jax.model import checks, limits
-from mgc_jax.network import Network
+from mgc_jax.model.network import Network
 
 _LONGEST_SIDE = 1 << 40  # in cells; float64 then still places a link to 1/4096 of a cell
 
@@ -27,7 +27,7 @@ def random_network(
     """Poisson links on `rows` × `cols` cells of side 1: the random connection model.
 
     Two links d apart conflict with probability `edge_density` · g(d). By default g is 1 up to
-    distance 1 and 0 beyond, which is the paper's test bed.
+    distance 1 and 0 beyond, which is the paper's random network model.
 
     Args:
         vertex_density: the mean number of links a cell, the paper's V_d.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Bool, Int
 
+from mgc_jax.model.network import Network
 from mgc_jax.model.options import PRECISION
-from mgc_jax.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

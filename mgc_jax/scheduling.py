@@ -11,8 +11,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from mgc_jax.model import checks
+from mgc_jax.model.network import Network
 from mgc_jax.model.problem import check_network
-from mgc_jax.network import Network
 from mgc_jax.solver import Solver
 
 _WINDOW = 100

@@ -8,23 +8,21 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_batching import custom_vmap
-from jax.sharding import PartitionSpec
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from mgc_jax.floors.divisions import conflicts
 from mgc_jax.floors.padding import pad
-from mgc_jax.kernels import mapping
-from mgc_jax.kernels.bands import Program, chunk_size, each_once, floors_of
+from mgc_jax.floors.programs import build
+from mgc_jax.kernels.bands import chunk_size, floors_of
 from mgc_jax.kernels.cells import Cells
 from mgc_jax.kernels.paper import Paper
 from mgc_jax.kernels.primitives import on_cpu
-from mgc_jax.methods.fixed.building import build
+from mgc_jax.kernels.utilities import assign_bands
 from mgc_jax.model import checks, device_checks
 from mgc_jax.model.graph import Graph
+from mgc_jax.model.network import Network
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import check_network
-from mgc_jax.network import Network
 from mgc_jax.runtime import threads
 
 
@@ -59,14 +57,7 @@ class Solver:
                 f"Solver runs the methods fast, paper and exact, not {method!r}; "
                 "use allocate for the others"
             )
-        options = Options.checked(
-            method=method,
-            engine=engine,
-            floor_height=floor_height,
-            cell_side=cell_side,
-            state_budget=state_budget,
-            seed=seed,
-        )
+        options = Options.checked(method, engine, floor_height, cell_side, state_budget, seed=seed)
         graph = Graph.from_edges(len(network), network.edges)
         program = build(network, graph, options).program
         if isinstance(program, Paper) and program.conflicts is None:  # no host sees these plans
@@ -102,7 +93,7 @@ class Solver:
             )
         if not array.size:
             return jnp.zeros(array.shape, bool)
-        run = partial(_solve, self._program, self._weights, headroom=self._headroom)
+        run = partial(assign_bands, self._program, self._weights, headroom=self._headroom)
         bands = array.size // self.links
         workers = min(threads.available(), bands // chunk_size(self._program, bands))
         spread = not traced and isinstance(array, jax.Array) and len(array.devices()) > 1
@@ -140,47 +131,3 @@ def _checked(utility: Any) -> Any:
     scaled = np.maximum(array, 0)
     np.ldexp(scaled, -np.frexp(scaled.max(axis=-2, keepdims=True, initial=0))[1], out=scaled)
     return np.maximum(scaled, 1e-37, out=scaled, where=array > 0)
-
-
-@partial(jax.jit, static_argnames="headroom")
-def _solve(program: Program, weights: Array, utility: Array, headroom: int) -> Array:
-    wide = utility.dtype == jnp.float64
-    real, whole = (jnp.float64, jnp.int64) if wide else (jnp.float32, jnp.int32)
-    links = len(weights)
-    bits = min(52, 62 - max(headroom, links.bit_length())) if wide else 30 - headroom
-
-    def solve(program: Program, weights: Array, utility: Array) -> Array:
-        utility = mapping.whole(utility, utility.ndim - 2)
-        split = jax.typeof(utility).sharding
-        if any(split.spec):  # over an explicit mesh: each device solves the bands that it holds
-            specs = PartitionSpec(), PartitionSpec(), split.spec
-            own_bands = mapping.on_shards(solve, split.mesh, specs, split.spec)
-            return own_bands(program, weights, utility)
-        rows = utility.swapaxes(-1, -2).reshape(-1, links)
-        is_open = (rows > 0) & jnp.isfinite(rows)
-        gain = _normalised(_normalised(jnp.where(is_open, rows, 0)) * weights[None, :])
-        weight = jnp.where(is_open, jnp.maximum((gain * 2.0**bits).astype(whole), 1), 0)
-        chosen = each_once(program, jnp.pad(weight, ((0, 0), (0, program.links - links))))
-        return chosen[:, :links].reshape(*utility.shape[:-2], -1, links).swapaxes(-1, -2)
-
-    # Under vmap the new axis is just more bands, which the scan takes faster than a mapped copy.
-    folded = custom_vmap(solve)
-
-    @folded.def_vmap
-    def _(size: int, batched: list, *arguments: Any) -> tuple[Array, bool]:
-        if not any(jax.tree.leaves(batched[:2])):
-            return folded(*arguments), True
-        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        return jax.vmap(mapping.by_shard(mapping.one_by_one(solve)), axes)(*arguments), True
-
-    return folded(program, weights.astype(real), jax.lax.stop_gradient(utility).astype(real))
-
-
-def _normalised(rows: Float[Array, "bands links"]) -> Float[Array, "bands links"]:
-    """Each row times the power of two that brings its largest entry just under 1."""
-    # The exponent is read from the bits, since under `shard_map` JAX 0.12 mistypes `frexp`'s.
-    real = jnp.finfo(rows.dtype)
-    bits = rows.max(axis=1, keepdims=True).view(f"int{real.bits}")
-    power = -real.minexp - (bits >> real.nmant)
-    one = jnp.ones_like(power, rows.dtype)
-    return rows * jnp.ldexp(one, power >> 1) * jnp.ldexp(one, power - (power >> 1))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from mgc_jax import allocation
-from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.methods import driver
+from mgc_jax.methods.outcome import Outcome
 from mgc_jax.plan import Progress
 from mgc_jax.runtime import anytime
 from tests.instances import bed, path
@@ -25,7 +25,7 @@ def stuck(monkeypatch):
         release.wait()
         yield from ()
 
-    monkeypatch.setattr(allocation, "_outcomes", outcomes)
+    monkeypatch.setattr(driver, "_outcomes", outcomes)
     yield
     release.set()
 
@@ -83,7 +83,7 @@ def test_a_method_at_fault_cannot_return_a_wrong_plan(
     monkeypatch, limit, chosen, bound, options, cause
 ):
     wrong = Outcome(np.array(chosen, bool), bound)
-    monkeypatch.setattr(allocation, "_outcomes", lambda *_: iter([wrong]))
+    monkeypatch.setattr(driver, "_outcomes", lambda *_: iter([wrong]))
     with pytest.raises(RuntimeError, match=cause):
         mgc.allocate(path(3), 2, time_limit=limit, **options)
     with pytest.raises(RuntimeError, match=cause):

@@ -54,14 +54,14 @@ def test_many_networks_need_few_compilations():
 
 def test_networks_are_built_only_a_chunk_ahead(monkeypatch):
     built, finished, ahead = [], [], []
-    build, outcome = batches.building.build, batches.running.outcome
+    build, outcome = batches.programs.build, batches.running.outcome
 
     def counted_build(*arguments):
         built.append(1)
         ahead.append(len(built) - len(finished))
         return build(*arguments)
 
-    monkeypatch.setattr(batches.building, "build", counted_build)
+    monkeypatch.setattr(batches.programs, "build", counted_build)
     monkeypatch.setattr(batches.running, "outcome", lambda *a: finished.append(1) or outcome(*a))
     mgc.allocate_batch([NETWORKS[0]] * 20, method="paper", memory_limit=1)
     assert (len(finished), max(ahead)) == (20, 2)

@@ -3,22 +3,11 @@
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
 
-from mgc_jax.floors.covering import covering, joined
 from mgc_jax.floors.packing import pack
 from mgc_jax.floors.states import States
 from mgc_jax.kernels.dual import Clusters
 from mgc_jax.model.graph import Graph
-
-
-def cover(
-    graph: Graph, rows: Int[np.ndarray, "links axes"], height: int, budget: int, capacity: int
-) -> Clusters:
-    """The clusters of `covering`, for the device."""
-    return pack_clusters(
-        graph, joined(covering(graph, rows, height, budget, capacity), graph.links)
-    )
 
 
 def pack_clusters(graph: Graph, states: States) -> Clusters:

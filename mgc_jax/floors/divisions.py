@@ -18,7 +18,7 @@ from mgc_jax.runtime import stopping
 
 Active = Bool[np.ndarray, " links"]
 
-_CROWD = 24  # a sweep sees about this many of a link's neighbours
+_NEIGHBOURS_SEEN = 24  # a sweep sees about this many of a link's neighbours
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,11 @@ def conflicts(graph: Graph) -> Conflicts:
 
 
 def sample(graph: Graph, rng: np.random.Generator) -> Bool[np.ndarray, " links"]:
-    """Links that one sweep can afford: all where it is sparse, some in a crowd."""
-    return rng.random(graph.links) * graph.degree < _CROWD
+    """Links that one sweep can afford: all where the graph is sparse, and else some."""
+    return rng.random(graph.links) * graph.degree < _NEIGHBOURS_SEEN
 
 
-def untangled(
+def without_long_edges(
     active: Bool[np.ndarray, " links"],
     long_edges: Int[np.ndarray, "long 2"],
     rng: np.random.Generator,
@@ -91,4 +91,4 @@ def in_pieces(
     place[order] = np.arange(graph.links) - np.searchsorted(floor[order], floor[order])
     piece = (place + rng.integers(size) * (np.bincount(floor)[floor] > size)) // size
     edges = graph.edges
-    return untangled(active, edges[piece[edges[:, 0]] != piece[edges[:, 1]]], rng)
+    return without_long_edges(active, edges[piece[edges[:, 0]] != piece[edges[:, 1]]], rng)

@@ -7,8 +7,8 @@ from jaxtyping import Bool, Float, Int
 
 from mgc_jax.model import checks, geometry
 from mgc_jax.model.graph import Graph
+from mgc_jax.model.network import Network
 from mgc_jax.model.problem import check_network
-from mgc_jax.network import Network
 
 
 @dataclass(frozen=True, eq=False)

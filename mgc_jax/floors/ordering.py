@@ -14,7 +14,7 @@ def narrow_order(graph: Graph, active: Bool[np.ndarray, " links"]) -> Int[np.nda
 
     A link's place is its hops from one end less its hops from the other, averaged repeatedly
     over its neighbours. That follows a bent floor, cuts it where few conflicts cross, and needs
-    no positions. On the paper's test bed it leaves fewer states than sorting by x.
+    no positions. On the paper's random networks it leaves fewer states than sorting by x.
     """
     links = np.flatnonzero(active)
     place, spare = np.zeros((2, graph.links))

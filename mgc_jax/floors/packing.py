@@ -18,7 +18,7 @@ def deal(
     lengths: Int[np.ndarray, " chains"],
 ) -> tuple[Int[np.ndarray, " steps"], Int[np.ndarray, " steps"]]:
     """The level and lane of each step, with the chains dealt into lanes of even depth."""
-    most_lanes = 256 if on_cpu() else 8192  # a CPU wants them in its cache
+    most_lanes = 256 if on_cpu() else 8192  # so that on a CPU they fit its cache
     lengths = lengths.astype(np.int64)
     depth = max(lengths.max(initial=1), lengths.sum() // most_lanes)
     first, lane = np.zeros((2, len(lengths)), np.int64)
@@ -66,7 +66,7 @@ def pack(states: States, links: int, tile: int | None = None) -> Trellis:
 
 
 def _tile(levels: Int[np.ndarray, " levels"]) -> int:
-    """A CPU wants little padding. A GPU wants one step a level, if that pads within reason."""
+    """Little padding for a CPU. For a GPU, one step a level if that pads within reason."""
     if on_cpu():
         return _CPU_TILE
     tile = max(1 << int(levels.max()).bit_length(), _GPU_TILE)

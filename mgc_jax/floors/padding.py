@@ -65,8 +65,8 @@ def shared_shapes(trees: Sequence[Any], *, tight: bool = False) -> Shapes:
 
 def round_up(size: int, steps: int) -> int:
     """`size`, rounded up to one of `steps` (a power of two) sizes in each doubling."""
-    grain = max((1 << size.bit_length()) // (2 * steps), 1)
-    return -(-size // grain) * grain
+    multiple = max((1 << size.bit_length()) // (2 * steps), 1)
+    return -(-size // multiple) * multiple
 
 
 def _largest(trees: Sequence[Any]) -> Shapes:

@@ -52,8 +52,10 @@ class Conflicts:
         def add(carry: tuple[Chosen, Chosen]) -> tuple[Chosen, Chosen]:
             chosen, free = carry
             rivals = (rows(free, self.source) & self._real).astype(jnp.float32)
-            crowd = jax.ops.segment_sum(rivals, self.target, len(free), mode="promise_in_bounds")
-            merit = weight.astype(jnp.float32) * (1 + tie_break) / (crowd + 1)
+            free_degree = jax.ops.segment_sum(
+                rivals, self.target, len(free), mode="promise_in_bounds"
+            )
+            merit = weight.astype(jnp.float32) * (1 + tie_break) / (free_degree + 1)
             added = self.validity_check(merit, free)
             return chosen | added, free & ~added & ~self.blocked(added)
 

@@ -1,4 +1,4 @@
-"""An upper bound from overlapping clusters, minimised with optax.
+"""An upper bound by dual decomposition over overlapping clusters, minimised with optax.
 
 Each cluster is a floor or a clique, and holds its own copy of its links. However a link's weight
 is split among its copies,

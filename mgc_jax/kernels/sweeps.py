@@ -1,4 +1,4 @@
-"""Sweeps: hold some links as they are, and solve the floors between them again."""
+"""Block coordinate ascent: hold some links as they are, and solve the floors between them."""
 
 from dataclasses import dataclass, field
 
@@ -42,7 +42,8 @@ class Fast:
     tie_break: UInt8[Array, "rounds 2 links"]  # from 0 to 31; lets equal weights cross plateaus
     conflicts: Conflicts
     thinned: bool = field(metadata={"static": True})  # whether the sweeps miss many links
-    tangled: bool = field(default=False, metadata={"static": True})  # whether it has no geometry
+    # Whether the graph is dense or has no geometry. Pickles hold this name.
+    tangled: bool = field(default=False, metadata={"static": True})
 
     @property
     def links(self) -> int:

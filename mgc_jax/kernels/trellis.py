@@ -1,4 +1,4 @@
-"""Algorithm 2 on a trellis: one max-plus scan for the values, one walk for the links.
+"""Algorithm 2 on a trellis, which is Viterbi: a max-plus scan, then a walk for the links.
 
     V[t, s] = max(V[t + 1, skip[s]], u[link t] + V[t + 1, take[s]])
 

@@ -1,1 +1,1 @@
-"""The ways to a plan and to its bound."""
+"""The methods of `allocate` and `allocate_batch`. `driver` picks one and runs it."""

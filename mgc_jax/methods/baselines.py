@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Float64, Int32, Int64
 
 from mgc_jax.floors.matrix import cut
-from mgc_jax.methods.common.clique_cover import cover_bound
-from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.methods.outcome import Outcome
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
+from mgc_jax.mwis.clique_cover import cover_bound
 from mgc_jax.runtime.native import native
 
 Rows = Bool[np.ndarray, "bands links"]

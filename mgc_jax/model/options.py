@@ -24,7 +24,7 @@ PRECISION = 1e-9
 def method_module(method: str, *, coupled: bool) -> str:
     """The module whose `solve` runs `method`. Importing a method by this name loads no other."""
     if coupled:
-        return "mgc_jax.methods.tied.search"
+        return "mgc_jax.methods.coupled.search"
     if method in BASELINES:
         return "mgc_jax.methods.baselines"
     if method == "certified":
@@ -52,9 +52,9 @@ class Options:
         return max(self.gap - 1e-11, PRECISION / 2)
 
     @classmethod
-    def checked(cls, **given: Any) -> "Options":
+    def checked(cls, *given: Any, **named: Any) -> "Options":
         """Refuse a wrong value, and warn of one that the method has no use for."""
-        raw = cls(**given)
+        raw = cls(*given, **named)
         height, side, budget = raw.floor_height, raw.cell_side, raw.state_budget
         options = cls(
             checks.choice("method", raw.method, METHODS),

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from mgc_jax.model import checks, limits
 from mgc_jax.model.graph import Graph
-from mgc_jax.network import Network
+from mgc_jax.model.network import Network
 
 FAIR_FLOOR = 0.01
 """Added to each link's f_v in the fair objective, so that one unserved link does not make it 0."""
@@ -73,7 +73,7 @@ class Problem:
 
     @cached_property
     def couplings(self) -> list[str]:
-        """The options that tie the bands together. Without them each band stands alone."""
+        """The options that couple the bands. Without them each band is a problem of its own."""
         ties = {
             'objective="fair"': self.objective == "fair",
             "min_bands": self.least.any(),
@@ -113,7 +113,7 @@ class Problem:
         mean = (self.importance * np.log(FAIR_FLOOR + self.share(assignment))).sum()
         return float(np.exp(mean)) if self.importance.any() else 0.0
 
-    def safe_bound(self, bound: float) -> float:
+    def rounded_bound(self, bound: float) -> float:
         """A method's bound with the pins' value, and a margin for the rounding of float64 sums."""
         if not self.importance.any():
             return 0.0

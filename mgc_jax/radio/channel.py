@@ -19,7 +19,7 @@ Positions = Float[Array, "links axes"]
 _LIGHT = 299_792_458.0  # metres a second
 _NEAREST = 1.0  # metres; neither model holds nearer to an antenna
 _LEAST_HERTZ = {"frequency": 1e5, "bandwidth": 100}  # less is surely in another unit
-_LINK_LENGTHS = (2.0, 65.0)  # metres, in the device-to-device bed of Shen and Yu
+_LINK_LENGTHS = (2.0, 65.0)  # metres, in the device-to-device layout of Shen and Yu
 _SMALLEST_SIDE = 10.0  # metres; in a smaller square few draws of a receiver land inside
 _MOST_DRAWS = 2000  # ends the loop where a traced side leaves no room
 
@@ -92,7 +92,7 @@ def fade(key: PRNGKeyArray, gain: ArrayLike, bands: int | None = None) -> Gain:
 def random_layout(
     key: PRNGKeyArray, links: int = 50, side: ArrayLike = 500.0
 ) -> tuple[Positions, Positions]:
-    """The transmitters and receivers of the device-to-device bed of Shen and Yu.
+    """The transmitters and receivers of the device-to-device layout of Shen and Yu.
 
     Transmitters are uniform in a square of `side` metres. A receiver is 2 to 65 m from its own,
     uniform in distance and angle, and redrawn until it is inside and 1 m from every transmitter.

@@ -96,8 +96,8 @@ def _looks_like_decibels(gain: np.ndarray) -> bool:
     """Whether a matrix with no negative entry is in dB all the same.
 
     Path loss and fading spread ratios over orders of magnitude. In dB, the strongest entry has two
-    or three digits, and the interferers huddle not far under the direct gains. A matrix of a few
-    links, or one typed from a few values, says too little and passes.
+    or three digits, and the interferers lie in a narrow range just under the direct gains. A matrix
+    of a few links, or one typed from a few values, says too little and passes.
     """
     links = gain.shape[-1]
     if links < 6 or not 30 <= gain.max() <= 200:
@@ -105,5 +105,5 @@ def _looks_like_decibels(gain: np.ndarray) -> bool:
     own = np.eye(links, dtype=bool)
     direct, cross = np.median(gain[..., own]), gain[..., ~own]
     low, middle, high = np.quantile(cross, [0.25, 0.5, 0.75])
-    huddled = high - low < 0.7 * middle  # Rayleigh fading alone gives 1.6, and uniform numbers 1
-    return bool(huddled and direct / 8 < middle < direct - 3 and len(np.unique(cross)) > links)
+    narrow = high - low < 0.7 * middle  # Rayleigh fading alone gives 1.6, and uniform numbers 1
+    return bool(narrow and direct / 8 < middle < direct - 3 and len(np.unique(cross)) > links)

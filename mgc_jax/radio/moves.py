@@ -36,7 +36,7 @@ class Problem(NamedTuple):
     most: PerLink
 
 
-class Standing(NamedTuple):
+class Evaluation(NamedTuple):
     """A plan, with the noise and interference at each receiver, and the weighted rate that each
     link has on each band, or would have if it joined.
     """
@@ -62,21 +62,21 @@ class Moves(NamedTuple):
         return self.flips & links[None, :]
 
 
-def assess(problem: Problem, held: Held) -> Standing:
-    """The standing of a plan. It is summed afresh each time, so rounding errors never pile up."""
+def evaluate(problem: Problem, held: Held) -> Evaluation:
+    """What each link hears and earns, summed afresh so that rounding errors never pile up."""
     floor = floor_of(problem.cross, held.astype(jnp.float32))
     rate = jnp.log1p(problem.direct / floor) / math.log(2)
-    return Standing(held, floor, problem.weight[None, :] * rate)
+    return Evaluation(held, floor, problem.weight[None, :] * rate)
 
 
-def best_moves(problem: Problem, standing: Standing, free: Held) -> Moves:
+def best_moves(problem: Problem, evaluation: Evaluation, free: Held) -> Moves:
     """Each link's most profitable move that keeps its limits and flips only `free` bands."""
-    held = standing.held
-    worth = standing.own - _harm(problem, standing)
+    held = evaluation.held
+    worth = evaluation.own - _harm(problem, evaluation)
     take, taken = _best_band(jnp.where(free & ~held, worth, -jnp.inf))
     leave, left = _best_band(jnp.where(free & held, -worth, -jnp.inf))
     count = held.sum(axis=0).astype(jnp.float32)
-    useful = (taken & (standing.own > 0)).any(axis=0)
+    useful = (taken & (evaluation.own > 0)).any(axis=0)
     only_take = jnp.where((count < problem.most) & useful, take, -jnp.inf)
     only_leave = jnp.where(count > problem.least, leave, -jnp.inf)
     profit = jnp.maximum(jnp.maximum(only_take, only_leave), take + leave)  # bands do not interact
@@ -85,27 +85,27 @@ def best_moves(problem: Problem, standing: Standing, free: Held) -> Moves:
     return Moves((taken & takes[None, :]) | (left & leaves[None, :]), profit)
 
 
-def far_apart(problem: Problem, standing: Standing, moves: Moves, wanted: Marked) -> Marked:
+def far_apart(problem: Problem, evaluation: Evaluation, moves: Moves, wanted: Marked) -> Marked:
     """The `wanted` links whose moves beat all wanted moves nearby, on each band that they flip.
 
     Their profits then nearly add up, so a large network needs hardly more steps than a small one.
     """
     bid = jnp.where(moves.of(wanted), moves.profit[None, :], -jnp.inf)
-    cross, audible = _by_band(problem.cross), _NEAR * standing.floor
+    cross, audible = _by_band(problem.cross), _NEAR * evaluation.floor
     near = (cross > audible[:, :, None]) | (cross.mT > audible[:, None, :])
     rival = jnp.where(near, bid[:, :, None], -jnp.inf).max(axis=1)
     return wanted & (~moves.flips | (bid > rival)).all(axis=0)
 
 
-def _harm(problem: Problem, standing: Standing) -> PerBand:
+def _harm(problem: Problem, evaluation: Evaluation) -> PerBand:
     """What the other links of a band lose to each link that is on it, or would if it joined.
 
     A victim with signal S, over a floor F without the link, loses to its interference g
     log2(1 + S / F) − log2(1 + S / (F + g)) = log2(1 + g·S / (F·(F + g + S))).
     """
     cross, signal = _by_band(problem.cross), problem.direct[:, :, None]
-    sending = standing.held.astype(jnp.float32)
-    without = standing.floor[:, :, None] - sending[:, None, :] * cross
+    sending = evaluation.held.astype(jnp.float32)
+    without = evaluation.floor[:, :, None] - sending[:, None, :] * cross
     without = jnp.maximum(without, 1)  # rounding may have taken the noise too
     loss = _log2_1p(cross * signal / (without * (without + cross + signal)))
     victims = sending * problem.weight[None, :]

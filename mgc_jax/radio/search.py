@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from mgc_jax.kernels.primitives import mix
-from mgc_jax.radio.moves import Held, PerLink, Problem, Standing, assess, best_moves, far_apart
+from mgc_jax.radio.moves import Evaluation, Held, PerLink, Problem, best_moves, evaluate, far_apart
 
 Seeds = Int[Array, " links"]
 
@@ -30,7 +30,7 @@ class _Walk(NamedTuple):
 
 
 class _Climb(NamedTuple):
-    standing: Standing
+    evaluation: Evaluation
     share: Float[Array, ""]  # of the profitable moves that are tried in one step
     step: Int[Array, ""]
     going: Bool[Array, ""]
@@ -41,7 +41,7 @@ def search(problem: Problem, walks: int, steps: int, key: PRNGKeyArray) -> Held:
     seeds = jax.random.bits(key, (walks, len(problem.weight)), jnp.uint32).view(jnp.int32)
 
     def walk(number: Array, seeds: Seeds) -> _Walk:
-        return _walk(problem, _crowded(problem, number), steps, seeds)
+        return _walk(problem, _packed_start(problem, number), steps, seeds)
 
     ends = jax.vmap(walk)(jnp.arange(walks), seeds)
     winner = jnp.arange(walks) == ends.best_value.argmax()
@@ -49,7 +49,7 @@ def search(problem: Problem, walks: int, steps: int, key: PRNGKeyArray) -> Held:
     return _climb(problem, best, seeds[0])
 
 
-def _crowded(problem: Problem, first: Array) -> Held:
+def _packed_start(problem: Problem, first: Array) -> Held:
     """The plan in which each link holds its least number of bands, all counted from band `first`.
 
     Good plans often keep some bands nearly empty, for a few links with very high rates. A search
@@ -73,18 +73,18 @@ def _walk(problem: Problem, start: Held, steps: int, seeds: Seeds) -> _Walk:
     def step(walk: _Walk, number: Array) -> tuple[_Walk, None]:
         time, luck = number.astype(jnp.float32), _luck(seeds, number)
         warmth = jnp.maximum(1 - time / warm_steps, 0)
-        standing = assess(problem, walk.held)
-        value = standing.earned.sum()
-        moves = best_moves(problem, standing, free=walk.tabu_until <= time)
+        evaluation = evaluate(problem, walk.held)
+        value = evaluation.earned.sum()
+        moves = best_moves(problem, evaluation, free=walk.tabu_until <= time)
 
         mean = value / jnp.maximum(walk.held.sum(), 1).astype(jnp.float32)
         wanted = moves.profit > -_FIRST_SLACK * warmth * mean * luck
         rank = moves.profit
         if len(start) > 1:
             shake = (rank.max() <= 0) & (warmth > 0.5) & (number % _SHAKE_EVERY == 0)
-            rank = jnp.where(shake & (rank > -jnp.inf), standing.earned.sum(axis=0) * luck, rank)
+            rank = jnp.where(shake & (rank > -jnp.inf), evaluation.earned.sum(axis=0) * luck, rank)
         leader = _leader(rank) & (wanted | (warmth > 0))
-        flips = moves.of(leader | far_apart(problem, standing, moves, wanted))
+        flips = moves.of(leader | far_apart(problem, evaluation, moves, wanted))
 
         shortest, longest = _TABU_STEPS
         until = jnp.minimum(time + shortest + (longest - shortest) * luck, warm_steps)
@@ -110,16 +110,16 @@ def _climb(problem: Problem, start: Held, seeds: Seeds) -> Held:
     """
 
     def step(climb: _Climb) -> _Climb:
-        now = climb.standing
+        now = climb.evaluation
         moves = best_moves(problem, now, free=jnp.ones_like(start))
         profitable = moves.profit > 0
         leader = _leader(moves.profit) & profitable
         wanted = leader | (profitable & (_luck(seeds, climb.step) < climb.share))
         flips = moves.of(leader | far_apart(problem, now, moves, wanted))
-        tried = assess(problem, now.held ^ flips)
+        tried = evaluate(problem, now.held ^ flips)
         better = (tried.earned - now.earned).sum() > 0
         return _Climb(
-            standing=jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, now),
+            evaluation=jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, now),
             share=jnp.where(better, jnp.minimum(1.5 * climb.share, 1), climb.share / 4),
             step=climb.step + 1,
             going=better | (wanted.sum() > 1),
@@ -130,8 +130,8 @@ def _climb(problem: Problem, start: Held, seeds: Seeds) -> Held:
         return climb.going & (climb.step < 100 + 4 * start.size)
 
     true = jnp.ones_like(start).all()  # unlike a constant, it is sharded as the plan is
-    first = _Climb(assess(problem, start), true.astype(jnp.float32), true.astype(jnp.int32), true)
-    return lax.while_loop(unfinished, step, first).standing.held
+    first = _Climb(evaluate(problem, start), true.astype(jnp.float32), true.astype(jnp.int32), true)
+    return lax.while_loop(unfinished, step, first).evaluation.held
 
 
 def _leader(rank: PerLink) -> Bool[Array, " links"]:

@@ -63,7 +63,7 @@ def solve(
     bands, links = inputs.band_count(gain, bands), gain.shape[-1]
     limits = _limits(min_bands, max_bands, bands, links)
     inputs.check_size(links, 1 if limits is None else bands)  # or else equal bands share one plan
-    walks, usual_steps = _effort(links, tied=limits is not None and bands > 1)
+    walks, usual_steps = _effort(links, coupled=limits is not None and bands > 1)
     key = jax.random.key(0) if key is None else device_checks.key(key)
     steps = usual_steps if steps is None else checks.whole("steps", steps, 1)
     if steps > _MOST_STEPS:
@@ -71,14 +71,14 @@ def solve(
     return _solve(gain, _weights(weights, links), limits, key, bands, walks, steps)
 
 
-def _effort(links: int, tied: bool) -> tuple[int, int]:
+def _effort(links: int, coupled: bool) -> tuple[int, int]:
     """How many walks, and of how many steps. `python -m experiments rate` shows what they reach.
 
-    Limits that tie the bands make the search harder. A few links then gain most from several
+    Limits that couple the bands make the search harder. A few links then gain most from several
     starts. Among many links the luck of a start evens out, and one long walk does better.
     """
     steps = max(20, round(20 * math.log10(links / 5)))  # 20 for 50 links, 20 more for each tenfold
-    if not tied:
+    if not coupled:
         return 1, steps
     return (4, 4 * steps) if links <= 100 else (1, 8 * steps)
 

@@ -9,7 +9,7 @@ from typing import Generic, Protocol, TypeVar
 from mgc_jax.runtime import stopping, threads
 
 
-class Standing(Protocol):
+class Status(Protocol):
     """Where a run stands. `figures` are its plan's worth and its bound, for the bar."""
 
     @property
@@ -20,7 +20,7 @@ class Standing(Protocol):
 
 
 Result = TypeVar("Result")
-Progress = TypeVar("Progress", bound=Standing)
+Progress = TypeVar("Progress", bound=Status)
 
 _POLL = 0.1  # seconds between two calls of the callback, as the reference promises
 _OVERRUN = 0.8  # seconds past the limit that are spent waiting for a first plan, at most
@@ -82,7 +82,7 @@ class Worker(threading.Thread, Generic[Result]):
 
 def watch(
     steps: Iterator[Result],
-    standing: Callable[[Result], Progress],
+    status: Callable[[Result], Progress],
     deadline: float,
     callback: Callable[[Progress], object] | None,
     bar: bool,
@@ -95,7 +95,7 @@ def watch(
         while True:
             ended = worker.ended.wait(min(_POLL, _until(deadline)))
             if worker.latest is not None:
-                display.show(progress := standing(worker.latest), deadline)
+                display.show(progress := status(worker.latest), deadline)
                 if callback is not None and callback(progress) and not ended:
                     stopped = "callback"
                     break
@@ -131,7 +131,7 @@ class _Bar:
             layout = "{desc} |{bar}| {elapsed}"
             self._bar = tqdm(total=1.0, bar_format=layout, delay=1, leave=False, miniters=0)
 
-    def show(self, progress: Standing, deadline: float) -> None:
+    def show(self, progress: Status, deadline: float) -> None:
         """The bar fills with the time used, or without a limit with the digits that are proven."""
         if self._bar is None:
             return

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 
@@ -33,6 +34,17 @@ class Clock:
     def used(self, seconds: float) -> float:
         """The share that is gone of the `seconds` that were once left; 0 if they had no end."""
         return 1.0 if self.over else 0.0 if math.isinf(seconds) else 1 - self.left / seconds
+
+    def schedule(self, work: float, step: float) -> Iterator[float]:
+        """Before each `step` of the `work`, the share that is gone of the work or of the time.
+
+        It takes whichever is further along. So a cooling schedule that would not fit the time
+        runs faster, and still ends cold.
+        """
+        done, seconds = 0.0, self.left
+        while (progress := max(done / work, self.used(seconds))) < 1:
+            yield progress
+            done += step
 
 
 ENDLESS = Clock()

@@ -2,8 +2,20 @@
 
 import os
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+
+class Cores(NamedTuple):
+    """So many CPU cores, which are the threads of `pool`. By default, just the calling thread."""
+
+    size: int = 1
+    pool: Executor | None = None
+
+    def map(self, function: Callable, items: Iterable) -> list[Any]:
+        """The results, in the order of the items."""
+        return list((self.pool.map if self.pool and self.size > 1 else map)(function, items))
 
 
 def available() -> int:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from mgc_jax import allocation
 from mgc_jax.io.plans import writing
+from mgc_jax.methods import driver
 from mgc_jax.runtime import disk_cache
 
 ALLOCATE = "allocate sites.csv --distance 150 --method exact --out plan.csv"
@@ -103,7 +103,7 @@ def test_ctrl_c_in_the_solve_writes_the_best_plan_so_far(mgc, bands, monkeypatch
         release.wait(60)
         yield from ()
 
-    monkeypatch.setattr(allocation, "_outcomes", until_interrupted)
+    monkeypatch.setattr(driver, "_outcomes", until_interrupted)
     Path("ring.edges").write_text("1 2\n2 3\n3 4\n4 5\n5 1\n")
     run = mgc("allocate ring.edges --out plan.csv --json")
     release.set()

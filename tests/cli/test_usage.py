@@ -73,7 +73,7 @@ def test_these_load_no_solver(line, answer):
         "matplotlib",
         "openpyxl",
         "mgc_jax.model.geometry",
-        "mgc_jax.network",
+        "mgc_jax.model.network",
     }
 
 

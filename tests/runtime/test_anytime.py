@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from mgc_jax import allocation
 from mgc_jax.floors import divisions
-from mgc_jax.methods.common import greedy
-from mgc_jax.methods.tied.demands import crowded_clique
+from mgc_jax.methods import driver, greedy
+from mgc_jax.methods.coupled.infeasibility import overloaded_clique
 from mgc_jax.model.problem import Problem
 from mgc_jax.runtime import stopping
 from tests.instances import bed, clique, path
@@ -61,13 +60,13 @@ def test_a_plan_with_no_band_at_all_comes_with_a_warning(monkeypatch, release):
 
 def test_the_search_for_a_crowded_clique_keeps_to_its_time():
     problem, short = Problem.checked(clique(7), 6, None, min_bands=1), np.array([0])
-    assert len(crowded_clique(problem, short, np.inf)) == 7
-    assert crowded_clique(problem, short, time.monotonic()) is None
+    assert len(overloaded_clique(problem, short, np.inf)) == 7
+    assert overloaded_clique(problem, short, time.monotonic()) is None
 
 
 def test_no_method_starts_after_the_deadline(monkeypatch):
     started = []
-    monkeypatch.setattr(allocation, "_outcomes", lambda *_: started.append(1) or ())
+    monkeypatch.setattr(driver, "_outcomes", lambda *_: started.append(1) or ())
     plans = mgc.allocate_batch([path(3)] * 8, method="fast", time_limit=0)
     for worker in workers():
         worker.join()
@@ -91,7 +90,7 @@ def test_a_stopped_method_builds_no_further_floor(monkeypatch):
 
 def test_work_that_cannot_be_stopped_does_not_pile_up(monkeypatch, release):
     started = []
-    monkeypatch.setattr(allocation, "_outcomes", lambda *_: (started.append(1), release.wait())[:0])
+    monkeypatch.setattr(driver, "_outcomes", lambda *_: (started.append(1), release.wait())[:0])
     plans = mgc.allocate_batch([path(3)] * 8, method="fast", time_limit=0.05)
     assert [plan.value for plan in plans] == [2] * 8
     assert 1 <= len(started) <= 2
@@ -109,7 +108,7 @@ def test_the_caller_does_not_wait_while_a_stopped_method_cleans_up(monkeypatch, 
             release.wait(60)
             closers.append("closed")
 
-    monkeypatch.setattr(allocation, "_outcomes", slow_to_close)
+    monkeypatch.setattr(driver, "_outcomes", slow_to_close)
     plan = mgc.allocate(path(3), 2, objective="fair", time_limit=0.2)
     assert plan.assignment.any()
     assert set(closers) <= {"mgc-worker"}
@@ -118,7 +117,7 @@ def test_the_caller_does_not_wait_while_a_stopped_method_cleans_up(monkeypatch, 
 INTERRUPTED = """
 import os, signal, threading, time
 import mgc_jax as mgc
-from mgc_jax import allocation
+from mgc_jax.methods import driver
 
 def like_a_compilation(problem, options):
     time.sleep(0.25)
@@ -128,7 +127,7 @@ def like_a_compilation(problem, options):
     print("the worker was waited for")
     yield from ()
 
-caught, allocation._outcomes = threading.Event(), like_a_compilation
+caught, driver._outcomes = threading.Event(), like_a_compilation
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     mgc.allocate(mgc.Network.from_edges(2, [(0, 1)]), 2, objective="fair", time_limit=600)

@@ -21,7 +21,7 @@ jax.config.update("jax_enable_recoverability", job == "killed")
 patience = {"heartbeat_timeout_seconds": 10} if job == "killed" else {}
 jax.distributed.initialize(address, 2, rank, coordinator_bind_address=address, **patience)
 import mgc_jax as mgc
-from mgc_jax import allocation
+from mgc_jax.methods import driver
 from mgc_jax.runtime import processes
 
 def network(edges=((0, 1), (1, 2)), **more):
@@ -47,10 +47,10 @@ if job == "cases":
     case("seed", seed=1)
     case("count", networks=[network()])
     case("bad input", bands=0)
-    run = allocation.run
-    allocation.run = (lambda *_: 1 / 0) if rank else run
+    run = driver.run
+    driver.run = (lambda *_: 1 / 0) if rank else run
     case("fault")
-    allocation.run = run
+    driver.run = run
     case("afterwards")
     with processes.together() as team:
         large = [np.random.default_rng(r).bytes(5_000_000) for r in range(2)]

@@ -1,1 +1,1 @@
-"""`certified` for bands that stand alone: a search for the best plan and its proof."""
+"""`certified` for independent bands: each is one maximum-weight independent set problem."""

@@ -1,4 +1,4 @@
-"""The `certified` method for bands that stand alone: one search for each distinct band."""
+"""The `certified` method for independent bands: one search for each distinct band."""
 
 import math
 import time
@@ -9,16 +9,16 @@ from functools import cache, partial
 import numpy as np
 
 from mgc_jax.floors.matrix import cut
-from mgc_jax.methods.certified.crew import Crew
-from mgc_jax.methods.certified.renumbering import breadth_first
 from mgc_jax.methods.certified.search import Search
-from mgc_jax.methods.common import fixed_point
-from mgc_jax.methods.common.greedy import first_plan
-from mgc_jax.methods.common.outcome import Outcome
+from mgc_jax.methods.greedy import first_plan
+from mgc_jax.methods.outcome import Outcome
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
+from mgc_jax.mwis import fixed_point
+from mgc_jax.mwis.renumbering import breadth_first
 from mgc_jax.runtime import stopping, threads
 from mgc_jax.runtime.clock import Clock
+from mgc_jax.runtime.threads import Cores
 
 _BITS = 56  # leaves room for the weight that structions add
 _THREADS = 8  # each may hold a full trellis
@@ -53,21 +53,22 @@ def solve(problem: Problem, options: Options) -> Iterator[Outcome]:
     searches = [Search(graph, partial(weight, i), cells, options) for i in range(len(first))]
 
     def outcome(stopped: str) -> Outcome:
-        standings = [search.standing for search in searches]
-        chosen = [s.chosen[place] if s else greedy()[:, i] for i, s in enumerate(standings)]
+        incumbents = [search.incumbent for search in searches]
+        chosen = [s.chosen[place] if s else greedy()[:, i] for i, s in enumerate(incumbents)]
         bounds = [
-            fixed_point.real(s.bound, power[i]) if s else totals[i] for i, s in enumerate(standings)
+            fixed_point.real(s.bound, power[i]) if s else totals[i]
+            for i, s in enumerate(incumbents)
         ]
         return Outcome(np.stack(chosen, axis=1)[:, kind], np.array(bounds)[kind].sum(), stopped)
 
-    told, due = [search.standing for search in searches], 0.0
+    told, due = [search.incumbent for search in searches], 0.0
     for _ in _stages(searches, clock, options.watched):
-        standings, now = [search.standing for search in searches], time.monotonic()
-        news = any(new is not old for new, old in zip(standings, told, strict=True))
-        held_up = not due and now > clock.end + _PATIENCE  # as by a compilation; then greedy it is
+        incumbents, now = [search.incumbent for search in searches], time.monotonic()
+        news = any(new is not old for new, old in zip(incumbents, told, strict=True))
+        held_up = not due and now > clock.end + _PATIENCE  # as by compiling; greedy plans go out
         if held_up or (news and (now >= due or clock.over)):
             yield outcome("time_limit")
-            told, due = standings, now + (time.monotonic() - now) / _REPORTING
+            told, due = incumbents, now + (time.monotonic() - now) / _REPORTING
     if all(search.finished for search in searches):
         yield outcome("gap" if all(search.met for search in searches) else "stall")
     else:
@@ -85,24 +86,26 @@ def _end(problem: Problem, deadline: float) -> float:
 
 def _stages(searches: list[Search], clock: Clock, watched: bool) -> Iterator[None]:
     """Run the searches until they finish or the time is up, and if `watched` yield meanwhile."""
-    cores = min(threads.available(), _THREADS)
+    count = min(threads.available(), _THREADS)
 
     @threads.with_settings
-    def advance(search: Search, waiting: int, crew: Crew) -> None:
+    def advance(search: Search, waiting: int, cores: Cores) -> None:
         if not clock.over:
-            search.stage(clock.share(cores / waiting), crew)
+            search.stage(clock.share(count / waiting), cores)
 
     with (
-        ThreadPoolExecutor(cores, "mgc-helper") as helpers,
-        ThreadPoolExecutor(cores, "mgc-search") as pool,
+        ThreadPoolExecutor(count, "mgc-helper") as helpers,
+        ThreadPoolExecutor(count, "mgc-search") as pool,
     ):
         try:
             while (left := [s for s in searches if not s.finished]) and not clock.over:
-                crew = Crew(max(cores // len(left), 1), helpers)
+                cores = Cores(max(count // len(left), 1), helpers)
                 if len(left) == 1 and not watched:  # a thread would only cost time
-                    left[0].stage(clock, crew)
+                    left[0].stage(clock, cores)
                     continue
-                running = {pool.submit(advance, s, len(left) - i, crew) for i, s in enumerate(left)}
+                running = {
+                    pool.submit(advance, s, len(left) - i, cores) for i, s in enumerate(left)
+                }
                 while running:
                     done, running = wait(running, _POLL, FIRST_EXCEPTION)
                     for future in done:

@@ -1,4 +1,4 @@
-"""Improve a plan by solving shortlists exactly.
+"""Large-neighbourhood search: solve exactly the subgraph of a shortlist of promising links.
 
 A link's promise is how often good plans hold it, or how often the clusters of a bound choose it.
 """
@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from mgc_jax.floors.states import CAPACITY
-from mgc_jax.methods.certified.brackets import Region
-from mgc_jax.methods.certified.crew import Crew
-from mgc_jax.methods.certified.exact_components import solve_components
+from mgc_jax.methods.certified.incumbents import Subgraph
+from mgc_jax.mwis.exact import solve_components
 from mgc_jax.runtime.clock import Clock
+from mgc_jax.runtime.threads import Cores
 
 _SIDE_BY_SIDE = 2  # shortlists in one draw; fixed, so that the plan does not depend on the cores
 _SECONDS = 3e-8  # the least that a shortlist takes, for each unit of the whole graph's size
@@ -33,43 +33,43 @@ class Shortlists:
 
     def draw(
         self,
-        region: Region,
+        subgraph: Subgraph,
         chosen: Bool[np.ndarray, " links"],
         promise: Float[np.ndarray, " links"],
         clock: Clock,
-        crew: Crew,
+        cores: Cores,
     ) -> list[Bool[np.ndarray, " links"]]:
         """The plans of a few shortlists."""
         chance = self._breadth * (promise + _OUTSIDER)
         samples = [chosen | (self._rng.random(len(chosen)) < chance) for _ in range(_SIDE_BY_SIDE)]
-        solved = crew.map(partial(_solve, region, self._budget, clock), samples)
+        solved = cores.map(partial(_solve, subgraph, self._budget, clock), samples)
         for _, whole in solved:
             self._breadth = min(self._breadth * (1.5 if whole else 0.5), 1 / _OUTSIDER)
         return [plan for plan, _ in solved]
 
 
 def most_promising(
-    region: Region, promise: Float[np.ndarray, " links"], budget: int, clock: Clock
+    subgraph: Subgraph, promise: Float[np.ndarray, " links"], budget: int, clock: Clock
 ) -> Iterator[Bool[np.ndarray, " links"]]:
     """The plans of ever longer shortlists that know nothing of the best plan so far.
 
     So they can find a better one that is far from it.
     """
     for cutoff in _CUTOFFS:
-        plan, whole = _solve(region, budget, clock, promise > cutoff)
+        plan, whole = _solve(subgraph, budget, clock, promise > cutoff)
         yield plan
         if not whole:
             return
 
 
 def _solve(
-    region: Region, budget: int, clock: Clock, listed: Bool[np.ndarray, " links"]
+    subgraph: Subgraph, budget: int, clock: Clock, listed: Bool[np.ndarray, " links"]
 ) -> tuple[Bool[np.ndarray, " links"], bool]:
     """A plan of the listed links, and whether it is their best."""
     links, plan = np.flatnonzero(listed), np.zeros_like(listed)
-    if clock.left < _SECONDS * region.graph.size:
+    if clock.left < _SECONDS * subgraph.graph.size:
         return plan, False
-    graph, weight = region.graph.induced(links), region.weight[links]
+    graph, weight = subgraph.graph.induced(links), subgraph.weight[links]
     plan[links], unsolved = solve_components(
         graph, weight, budget, CAPACITY // 8, thin=True, clock=clock
     )

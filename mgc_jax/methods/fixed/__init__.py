@@ -1,1 +1,1 @@
-"""`paper`, `exact` and `fast`: each is one fixed device program, built on the host."""
+"""`paper`, `exact` and `fast`: each is one fixed device program, which `floors/` builds."""

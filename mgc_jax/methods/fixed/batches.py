@@ -8,12 +8,13 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from mgc_jax.floors import programs
 from mgc_jax.floors.padding import round_up, shared_shapes, stack
 from mgc_jax.kernels.bands import bytes_per_band, chunk_size, in_chunks
 from mgc_jax.kernels.mapping import one_by_one
 from mgc_jax.kernels.primitives import on_cpu
-from mgc_jax.methods.common.outcome import Outcome
-from mgc_jax.methods.fixed import building, running
+from mgc_jax.methods.fixed import running
+from mgc_jax.methods.outcome import Outcome
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
 
@@ -26,13 +27,13 @@ class Job(NamedTuple):
 
     number: int
     problem: Problem
-    built: building.Built
+    built: programs.Built
     weight: np.ndarray
     power: np.ndarray
 
     @classmethod
     def of(cls, number: int, problem: Problem, options: Options) -> "Job":
-        built = building.build(problem.network, problem.graph, options)
+        built = programs.build(problem.network, problem.graph, options)
         return cls(number, problem, built, *running.whole_weights(problem))
 
     @property

@@ -8,15 +8,15 @@ import numpy as np
 from jaxtyping import Int
 
 from mgc_jax.floors.padding import pad, pad_links
+from mgc_jax.floors.programs import Built, build
 from mgc_jax.kernels.bands import in_chunks
 from mgc_jax.kernels.sweeps import Fast
 from mgc_jax.methods import baselines
-from mgc_jax.methods.common import fixed_point
-from mgc_jax.methods.common.clique_cover import cover_bound
-from mgc_jax.methods.common.outcome import Outcome
-from mgc_jax.methods.fixed.building import Built, build
+from mgc_jax.methods.outcome import Outcome
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
+from mgc_jax.mwis import fixed_point
+from mgc_jax.mwis.clique_cover import cover_bound
 from mgc_jax.runtime import stopping
 
 

@@ -1,0 +1,1 @@
+"""Coupled bands: the fair objective, and minimums and maximums of bands for each link."""

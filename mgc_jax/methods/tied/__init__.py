@@ -1,1 +1,0 @@
-"""Bands that are tied together by the fair objective, minimums or maximums."""

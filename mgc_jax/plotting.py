@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,13 +49,14 @@ def plot_plan(
     channels: Sequence[str] | None = None,
     remaining: Remaining | None = None,
     broken: Int[np.ndarray, "broken 2"] | None = None,
+    labels: Sequence[str] | None = None,
 ) -> Figure:
     """Draw on `ax` or on a new figure, save to `path` if given, and return the figure.
 
     Where a few links lie far from the rest, a new figure shows those in an overview at the side.
     `channels` name the bands. Interference that is `remaining` takes the place of the conflicts.
-    `broken` has the pairs that break a rule. The figure is not registered with pyplot, and no
-    global setting changes.
+    `broken` has the pairs that break a rule, and `labels` a text for each link. The figure is not
+    registered with pyplot, and no global setting changes.
     """
     links, bands = held.shape
     points = _points(network)
@@ -73,6 +75,8 @@ def plot_plan(
             overview.set_title(f"with the {links - shown.sum():,} far off", fontsize="medium")
     _frame(ax, network, points[shown])
     _draw_links(ax, points[shown], held[shown], _marker_area(links))
+    if labels is not None:
+        _draw_labels(ax, points[shown], list(compress(labels, shown)))
     keys = _link_keys(held, channels)
     if remaining is not None:
         keys += _draw_remaining(ax, points, shown, remaining, _marker_area(links))
@@ -152,6 +156,26 @@ def _draw_broken(
     ends = list(points[broken[shown[broken].all(axis=1)][:_MOST_REMAINING]])
     ax.add_collection(LineCollection(ends, colors=_BROKEN, linestyles="dashed", zorder=5))
     return _key(f"broken rule ({len(broken):,})", _BROKEN, linestyle="dashed")
+
+
+def _draw_labels(ax: Axes, points: np.ndarray, labels: list[str]) -> None:
+    """Each label stands on the side of its link that faces away from the nearest others."""
+    apart = (points[:, None] - points) * [1, float(ax.get_aspect())]
+    cubes = np.linalg.norm(apart, axis=2, keepdims=True) ** 3
+    away = np.divide(apart, cubes, out=np.zeros_like(apart), where=cubes > 0).sum(axis=1)
+    for point, angle, label in zip(points, np.arctan2(*away.T[::-1]), labels, strict=True):
+        x, y = np.cos(angle), np.sin(angle)
+        ax.annotate(
+            _plain(label),
+            (point[0], point[1]),
+            (9 * x, 9 * y),
+            textcoords="offset points",
+            ha=("right", "center", "left")[round(x) + 1],
+            va=("top", "center", "bottom")[round(y) + 1],
+            fontsize="small",
+            zorder=6,
+        )
+    ax.margins(0.2)
 
 
 def _plain(text: str) -> str:
@@ -249,6 +273,8 @@ def _frame(ax: Axes, network: Network, points: np.ndarray) -> None:
     stretch = np.array([1, float(ax.get_aspect())])
     least = ((high - low) * stretch).max() / 6 / stretch
     ax.update_datalim([(low + high) / 2 - least, (low + high) / 2 + least])
+    if (high - low)[0] < least[0] * 4:  # a narrow map has room for few numbers
+        ax.locator_params(axis="x", nbins=2)
 
 
 def _arranged(network: Network) -> np.ndarray:

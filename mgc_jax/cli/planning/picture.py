@@ -2,17 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from mgc_jax.cli.planning.audit import Audit
 from mgc_jax.cli.planning.inputs.rules import Rules
 from mgc_jax.cli.planning.inputs.site_pairs import azimuths
-from mgc_jax.io.plans.channels import Channel
+from mgc_jax.io.plans.channels import Channel, Held
+from mgc_jax.io.text.cells import name_of
 from mgc_jax.network import Network
 from mgc_jax.plotting import Remaining, plot_plan
 
 _FAN = 0.012  # how far a sector is drawn from its site, as a share of the map's extent
+_MOST_LABELS, _LONGEST_NAME = 30, 24
 _MOST_COLOURS = 8  # past so many channels, `plot_plan` has a colour scale in place of a legend
 
 
@@ -47,7 +51,21 @@ def draw(
     network = replace(network, geographic=rules.links.geographic)
     remaining = Remaining(found.pairs[among(found.pairs)], found.pair_costs[among(found.pairs)])
     broken = found.broken[among(found.broken)]
-    plot_plan(network, held, caption, path, channels=names, remaining=remaining, broken=broken)
+    labels = _labels(rules, plan.held[:links]) if links <= _MOST_LABELS else None
+    marks: dict[str, Any] = {"remaining": remaining, "broken": broken, "labels": labels}
+    plot_plan(network, held, caption, path, channels=names, **marks)
+
+
+def _labels(rules: Rules, held: list[Held]) -> list[str]:
+    """Such as "hall: 36". A name with letters that the font lacks is left out."""
+    font = get_font(findfont(FontProperties()))
+    labels = []
+    for name, channels in zip(map(name_of, rules.links.ids.tolist()), held, strict=False):
+        parts = name[:_LONGEST_NAME], ";".join(map(str, channels))
+        labels.append(
+            ": ".join(p for p in parts if p and all(map(font.get_char_index, map(ord, p))))
+        )
+    return labels
 
 
 def _positions(rules: Rules, azimuth: str | None) -> np.ndarray | None:

@@ -136,9 +136,10 @@ def test_a_scan_is_kept_and_drawn(write, planned, mgc):
     assert "channel 11" in Path("plan.svg").read_text()
 
 
-def test_a_picture_of_few_links_has_a_legend_of_the_channels_in_use(write, mgc):
-    write("aps.csv", "id,x,y,ch / a,1000,0,36 / b,1001,0,100")
-    mgc("assign aps.csv --distance 5 --wifi 5 --channels 36-140 --pin ch --plot plan.svg")
+def test_a_picture_of_few_links_names_them_and_the_channels_in_use(write, mgc):
+    write("aps.csv", "id,x,y,ch / $a^$,1000,0,36 / 東門,1001,0,100")
+    run = mgc("assign aps.csv --distance 5 --wifi 5 --channels 36-140 --pin ch --plot plan.svg")
+    assert (run.err, ": 36 -->" in Path("plan.svg").read_text()) == ("", True)
     assert re.findall(r"channel (\d+) \(", Path("plan.svg").read_text()) == ["36", "100"]
 
 

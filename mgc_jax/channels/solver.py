@@ -49,7 +49,9 @@ class Run:
 
     @property
     def patience(self) -> turns.Patience:
-        return turns.QUICK if self.deadline == np.inf else turns.THOROUGH
+        if self.deadline == np.inf:
+            return turns.QUICK
+        return turns.THOROUGH._replace(deadline=self.deadline)
 
     def seconds(self) -> float:
         return time.monotonic() - self.started

@@ -2,11 +2,12 @@
 
 Small neighbourhoods settle the details, and large ones the layout. A new layout would lose to the
 old one for its unsettled details alone, so now and then a trial plan is perturbed whatever that
-costs. It is repaired by small neighbourhoods, and only then compared with the plan.
+costs. It is repaired by small neighbourhoods, and only then compared with the plan. Under rules the
+trial plan is instead annealed as a whole.
 """
 
 from collections.abc import Iterator
-from itertools import count, pairwise
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from mgc_jax.channels.overlap import apart
 from mgc_jax.channels.problem import Bands, Problem
 from mgc_jax.channels.rules import Rules
 from mgc_jax.channels.search.annealing import Schedule, Scratch, accept_gains, anneal
+from mgc_jax.channels.search.breakout import repair
+from mgc_jax.channels.search.cooling import Cooling
 from mgc_jax.channels.search.moves import Swaps, Tables, strongest_first
 from mgc_jax.model.graph import Graph
 
@@ -35,11 +38,9 @@ _PERTURBATIONS = 2  # after each pass
 _PERTURBED_SHARE = 0.3  # of the links get a new layout; with more, the layouts would touch
 _DETAIL_PASSES, _DETAIL_EFFORT = 4, 0.5
 
-# Under rules the layout matters most, and only slow cooling of the whole network finds a good one.
-# These were chosen on GSM scenarios. Temperatures are multiples of the mean cost of a carrier.
-_SLOW_HOT, _SLOW_COLD = 4.0, 0.08
-_STAGE_SWEEPS = 24  # at one temperature
-_FIRST_STAGES, _STAGE_GROWTH = 8, 1.6
+# These are for problems with rules, and were chosen on GSM scenarios.
+_STAGE_SWEEPS = 24  # in each stage of a `Cooling`
+_REPAIR_STEPS = 20  # of the breakout method, for what a cooling leaves broken
 _POLISH_PASSES = 3
 _SOFT_PENALTIES, _HARD_PENALTY = (1, 100), 1e30  # soft ones let the search cross invalid plans
 
@@ -47,8 +48,11 @@ _SOFT_PENALTIES, _HARD_PENALTY = (1, 100), 1e30  # soft ones let the search cros
 class NeighbourhoodSearch:
     """Improves the plan `band` in place. It never gets worse."""
 
-    def __init__(self, problem: Problem, band: Bands, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Problem, band: Bands, rng: np.random.Generator, deadline: float = np.inf
+    ) -> None:
         self.band, self._problem, self._rng = band, problem, rng
+        self.cooling = Cooling(problem, deadline)
         self._ruled = problem.has_rules
         near = strongest_first(problem.coupling) if self._ruled else problem.coupling
         self._graph = Graph(near.indptr.astype(np.int64), near.indices.astype(np.int32))
@@ -78,9 +82,7 @@ class NeighbourhoodSearch:
             if self._problem.limited:
                 continue
             if self._ruled:
-                yield from self._cool_slowly(
-                    wanted, _FIRST_STAGES * _STAGE_GROWTH ** min(passes, 30)
-                )
+                yield from self._cool_slowly(wanted)
             elif passes > _WARM_UP:
                 for _ in range(_PERTURBATIONS):
                     yield from self._perturb_and_repair(wanted, effort, offered)
@@ -106,17 +108,16 @@ class NeighbourhoodSearch:
             yield from self._pass(trial, moved, _DETAIL_SIZES, _DETAIL_EFFORT)
         self.accept(trial)
 
-    def _cool_slowly(self, wanted: np.ndarray, stages: float) -> Iterator[int]:
-        """Anneal a trial plan as a whole, with one pass at each of `stages` temperatures."""
+    def _cool_slowly(self, wanted: np.ndarray) -> Iterator[int]:
+        """Anneal a trial plan as a whole, with one pass for each stage of the cooling."""
         trial, unit = self.band.copy(), self._problem.cost(self.band) / len(self.band)
-        if not unit:
+        if not unit or self.cooling.finished:
             return
         fixed = {"size": len(wanted), "sweeps": _STAGE_SWEEPS, "quench": 0, "unit": unit}
-        fixed |= {"penalty": _HARD_PENALTY, "price": 0.0, "always_accept": True}
-        for hot, cold in pairwise(np.geomspace(_SLOW_HOT, _SLOW_COLD, int(stages)).tolist()):
-            yield from self._pass(
-                trial, self._roots(wanted), _SIZES, 1, hot=hot, cold=cold, **fixed
-            )
+        fixed |= {"price": 0.0, "always_accept": True}
+        for stage in self.cooling.stages(trial):
+            yield from self._pass(trial, self._roots(wanted), _SIZES, 1, **fixed, **stage._asdict())
+        yield from islice(repair(self.rules, trial, self._rng), _REPAIR_STEPS)
         for _ in range(_POLISH_PASSES):
             yield from self._pass(trial, self._roots(wanted), _DETAIL_SIZES, _DETAIL_EFFORT)
         self.accept(trial)

@@ -6,13 +6,15 @@ lowers the cost, a relaxation raises the bound, and a small problem is tried exa
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
 from mgc_jax.channels.bounds.cliques import overfull_clique
 from mgc_jax.channels.bounds.relaxation import Relaxation
 from mgc_jax.channels.plain import Interference
-from mgc_jax.channels.problem import Bands, Problem
+from mgc_jax.channels.problem import Bands, Problem, Rank
 from mgc_jax.channels.search import branching, breakout, enumeration, partition, turns
 from mgc_jax.channels.search.band_classes import BandClasses
 from mgc_jax.channels.search.construction import random_plan
@@ -20,6 +22,7 @@ from mgc_jax.channels.search.incumbent import Incumbent, granularity, rounded_bo
 from mgc_jax.channels.search.lns import NeighbourhoodSearch
 from mgc_jax.channels.search.turns import History, Patience, Worker
 from mgc_jax.model.options import PRECISION
+from mgc_jax.runtime import threads
 
 # Under rules, small problems are as hard as large ones. Up to the second figure, a problem gets the
 # patience of one that is larger by the first.
@@ -27,7 +30,7 @@ _HARDER, _HARD_SIZE = 100, 300_000
 _HOPELESS = turns.QUICK._replace(least_work=1_000)  # once it is proven that no plan keeps the rules
 _ANNEALING_SHARE = 0.2  # of a turn, while the breakout method has not yet found a valid plan
 _TURNS_TO_FIT = 6  # for a valid plan within given classes of bands, before those are given up
-_REFINE_EVERY = 4  # turns on the classes, for each turn on the bands within them
+_REFINE_EVERY = 8  # turns on the classes, for each turn on the bands within them
 _REFIT_GROWTH = 1.1  # better classes are taken up each time that the turns grow by this factor
 
 
@@ -57,15 +60,17 @@ def solve(
 def _search(
     problem: Problem, best: Incumbent, gap: float, seed: int, patience: Patience, bound: bool = True
 ) -> Iterator[Incumbent]:
-    search = _Search(problem, best, seed)
+    search = _Search(problem, best, seed, patience.deadline)
     size = problem.carriers + problem.coupling.nnz + problem.ruled_pairs.nnz
     history = History(max(size, min(_HARDER * size, _HARD_SIZE)) if problem.has_rules else size)
     relaxation, step = Relaxation.of(problem) if bound else None, granularity(problem)
     for work in search.turns(relaxation, gap, patience):
-        band = min(search.band.copy(), best.band, key=problem.rank)
-        best = Incumbent.of(problem, band, float(rounded_bound(np.array(search.lower), step)))
+        band = min(search.band.copy(), best.band, key=search.rank)
+        lower = float(rounded_bound(np.array(search.lower), step))
+        if lower != best.bound or not np.array_equal(band, best.band):
+            best = Incumbent.of(problem, band, lower)
         best = best._replace(impossible=search.impossible, clique=search.clique)
-        history.add(work, best, changes := problem.changes(band))
+        history.add(work, best, changes := search.rank(band).changes)
         if not best.broken and best.gap <= max(gap, PRECISION):
             yield best._replace(stopped="gap")
             fewest = search.solved or changes == len(problem.must_change)
@@ -73,7 +78,10 @@ def _search(
                 return
         else:
             yield best
-            if history.stalled(_HOPELESS if search.impossible else patience):
+            if search.impossible:
+                if history.stalled(_HOPELESS):
+                    return
+            elif history.stalled(patience) and not search.awaits_cooling:
                 return
 
 
@@ -83,20 +91,30 @@ class _Search:
     Attributes:
         solved: whether the exact search has ended.
         impossible, clique: as in `Incumbent`.
+        awaits_cooling: whether the last turn was all within a run of annealing that has yet to
+            show its gain, and a deadline leaves time for it.
     """
 
-    def __init__(self, problem: Problem, first: Incumbent, seed: int) -> None:
+    def __init__(self, problem: Problem, first: Incumbent, seed: int, deadline: float) -> None:
         self.band, self.lower = first.band.copy(), first.bound
         self.solved, self.impossible, self.clique = False, first.impossible, first.clique
         self._problem, self._seed, self._rng = problem, seed, np.random.default_rng([seed, 1])
-        self._lns = NeighbourhoodSearch(problem, self.band, self._rng)
+        self._deadline, self.awaits_cooling = deadline, False
+        self._lns = NeighbourhoodSearch(problem, self.band, self._rng, deadline)
         self._offers: list[Bands] = []  # plans from the second core, for the end of the turn
+        self._ranks = lru_cache(4)(lambda plan: problem.rank(np.frombuffer(plan, np.int64)))
+
+    def rank(self, band: Bands) -> Rank:
+        """`Problem.rank`, remembered, since a plan stays the same for many turns."""
+        return self._ranks(band.tobytes())
 
     def turns(self, relaxation: Relaxation | None, gap: float, patience: Patience) -> Iterator[int]:
         """Work without end, and yield how much each turn was."""
-        problem, known = self._problem, self.band.copy()
+        problem, known, cooling = self._problem, self.band.copy(), self._lns.cooling
         annealing = Worker(self._lns.steps(np.ones(problem.links, bool)))
-        bounding = Worker(self._bound_steps(relaxation, gap, patience))
+        bounding = Worker(
+            chain(self._bound_steps(relaxation, gap, patience), self._second_annealing(known))
+        )
         exact = Worker(self._exact_steps(known))
         trials = self.band.copy(), self.band.copy()
         repairs = [
@@ -111,8 +129,8 @@ class _Search:
         entries = problem.coupling.nnz + problem.ruled_pairs.nnz + problem.allowed.size // 8
         with ThreadPoolExecutor(1, "mgc-bound") as beside:
             for turn, work in enumerate(turns.turn_lengths(entries)):
-                known[:] = self.band
-                repairing = not self.impossible and bool(problem.rank(known).broken)
+                known[:], runs = self.band, cooling.runs
+                repairing = not self.impossible and bool(self.rank(known).broken)
                 # The first turn needs no help where a plan of no cost is easy to find.
                 pending = beside.submit(second_core, work if turn else 0, repairing)
                 if repairing and not repairs[0].finished:
@@ -121,15 +139,17 @@ class _Search:
                     work_left = work if repairs[0].finished else _ANNEALING_SHARE * work
                 else:
                     work_left = work
-                if any(problem.rank(self.band)):
+                if any(self.rank(self.band)):
                     annealing.run(work_left)
                 pending.result()
                 for offer in [*trials[1:]] * repairing + self._offers:
                     self._lns.accept(offer)
                 self._offers.clear()
-                if not turn and not self.impossible and problem.rank(self.band).broken:
+                if not turn and not self.impossible and self.rank(self.band).broken:
                     self.clique = overfull_clique(problem, self._rng)
                     self.impossible = self.clique is not None
+                same_run = cooling.running and cooling.runs == runs
+                self.awaits_cooling = same_run and self._deadline < np.inf
                 yield work
 
     def _bound_steps(
@@ -145,6 +165,21 @@ class _Search:
             if self._problem.carriers == self._problem.links:
                 self._offers.append(relaxation.plan(found.band))
             yield next(lengths)
+
+    def _second_annealing(self, known: Bands) -> Iterator[int]:
+        """Search from the plan `known` with other random numbers, if a core would else be idle.
+
+        It needs a deadline, since without one the plan may not depend on the cores.
+        """
+        problem = self._problem
+        if self._deadline == np.inf or threads.available() < 2 or not problem.cost(known):
+            return
+        band, offered, rng = known.copy(), known.copy(), np.random.default_rng([self._seed, 2])
+        search = NeighbourhoodSearch(problem, band, rng, self._deadline)
+        for work in search.steps(np.ones(problem.links, bool)):
+            if not np.array_equal(band, offered):
+                self._offers.append(offered := band.copy())
+            yield work
 
     def _exact_steps(self, known: Bands) -> Iterator[int]:
         """Branch and bound against the plan `known`, with four times the work in each try."""

@@ -3,6 +3,7 @@
 They compare notes only between turns. So they can run on two cores, and a seed gives one plan.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import repeat
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class Patience(NamedTuple):
     least_work: float  # for each link and entry, before any stall
     cost: float
     bound: float
+    deadline: float = math.inf  # by `time.monotonic`; the search plans for it, but does not stop
 
 
 QUICK = Patience(least_work=10_000, cost=1e-3, bound=1e-2)

@@ -51,15 +51,6 @@ def assign(
     return replace(plan, channels=tuple(map(str, range(low, high + 1))))
 
 
-def channels_of(scenario: Scenario, plan: ChannelPlan) -> list[list[int]]:
-    """Each cell's channel numbers, the control channel first."""
-    low = scenario.spectrum[0]
-    return [
-        [low + band for band in sorted(np.flatnonzero(held).tolist(), key=first.__ne__)]
-        for first, held in zip(plan.band.tolist(), plan.assignment, strict=True)
-    ]
-
-
 def _carriers(scenario: Scenario, start: Sequence[Sequence[int]] | None) -> Carriers:
     cells, (low, high) = len(scenario.ids), scenario.spectrum
     if start is not None and len(start) != cells:

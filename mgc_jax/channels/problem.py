@@ -4,7 +4,7 @@ A link that needs several bands has one carrier for each, and a plan gives each 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -170,6 +170,14 @@ class Problem:
         """Whether `max_changes` rules out any plan."""
         deployed = len(np.unique(self.link[self.start != NEW]))
         return self.max_changes is not None and self.max_changes < deployed
+
+    def without_spare_changes(self) -> "Problem":
+        """Where the links that must change use up the limit, all others are as good as pinned."""
+        if not self.limited or self.max_changes != len(self.must_change):
+            return self
+        stays = self.may_stay & ~np.isin(self.link, self.must_change)
+        own = self.start[:, None] == np.arange(self.bands)
+        return replace(self, allowed=np.where(stays[:, None], own, self.allowed), max_changes=None)
 
     def distinct_pairs(self, bands: Int[np.ndarray, " some"]) -> sparse.csr_array:
         """1 for the pairs of carriers that may share none of these bands. It is symmetric."""

@@ -18,7 +18,7 @@ from tests.channels import as_problem, brute_force, cases, obeys, score, sliding
 
 
 def bound_of(problem, steps=600):
-    reduced = ReducedProblem.of(Interference.of(problem))
+    reduced = ReducedProblem.of(Interference.of(problem.without_spare_changes()))
     if not len(reduced.links):
         return reduced.settled
     bound = Bound(reduced.problem, reduced.part, np.random.default_rng(0))

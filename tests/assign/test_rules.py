@@ -4,6 +4,7 @@ import itertools
 import pickle
 import warnings
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ import mgc_jax as mgc
 from mgc_jax.channels.bounds.cliques import overfull_clique
 from mgc_jax.channels.bounds.relaxation import Relaxation
 from mgc_jax.channels.rules import Rules
-from mgc_jax.channels.search import branching, breakout, enumeration, turns
+from mgc_jax.channels.search import branching, breakout, cooling, enumeration, turns
 from mgc_jax.channels.search.construction import random_plan
 from mgc_jax.channels.search.lns import NeighbourhoodSearch
 from tests.assign.ruled import OPTIONS, brute_force, cases, check, draw_case
@@ -123,6 +124,39 @@ def test_the_fewest_bands_under_separations_and_demands(searched, seed, several)
     assert plan.optimal
     if plan.bands > max(case.get("demand", [1]).max() if several else 1, 1):
         assert brute_force(case | {"bands": plan.bands - 1})[:2] > (0, 0)
+
+
+def test_new_links_among_held_ones_are_placed_with_a_proof(searched):
+    case = draw_case(3, {"separation", "demand"}, 4, 7) | {"demand": np.full(4, 2)}
+    case["start"] = solved(case).assignment & [[True], [True], [False], [False]]
+    case["max_changes"] = 0
+    check_best(case, solved(case, gap=0))
+
+
+def test_cooling_finds_where_the_cost_falls_and_fits_its_last_run_to_the_deadline(monkeypatch):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr(cooling, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    # The cost falls from twice its least at a temperature of 1, and is frozen from 0.3 down.
+    problem = SimpleNamespace(rank=lambda heat: (0, 1 + max(heat[0] - 0.3, 0) / 0.7, 0))
+    schedule, heat = cooling.Cooling(problem, deadline=5_000), [0]
+    while not schedule.finished:
+        began, stages = clock.now, []
+        for stage in schedule.stages(heat):
+            stages.append(stage)
+            clock.now, heat[0] = clock.now + 1, stage.cold
+    assert began < 1_250
+    assert 4_500 < clock.now < 5_000
+    assert 1 < stages[0].hot < 1.3
+    assert 0.2 < stages[-1].cold < 0.3
+    assert stages[-1].penalty < stages[0].penalty
+
+
+def test_a_search_with_time_to_spare_ends_at_a_stall_on_a_valid_plan(searched, monkeypatch):
+    monkeypatch.setattr(turns, "THOROUGH", turns.QUICK._replace(least_work=3_000))
+    monkeypatch.setattr(branching, "fits", lambda *_: False)
+    case = draw_case(5, {"separation", "demand", "extra_costs"}, 12, 9)
+    plan = solved(case, gap=0, time_limit=3_600)
+    assert (check(case, plan)[0], plan.stopped) == (0, "stall")
 
 
 def test_a_clique_proves_the_span_of_its_separations():

@@ -41,6 +41,7 @@ def solve(
 
     A search under rules starts from the plan `first`, if there is one.
     """
+    problem = problem.without_spare_changes()
     if not problem.carriers or enumeration.fits(problem):
         found = enumeration.solve(problem)
         if found.impossible:

@@ -41,7 +41,7 @@ class ReducedProblem:
 
     @classmethod
     def of(cls, whole: Interference) -> "ReducedProblem":
-        whole, bands = _fewer_bands(_without_spare_changes(whole))
+        whole, bands = _fewer_bands(whole)
         easy = _easy_links(whole)
         left = np.ones(whole.links, bool)
         left[easy] = False
@@ -83,15 +83,6 @@ class ReducedProblem:
             if not _take_cheapest(costs, plan, every, use, row):
                 break
         return plan
-
-
-def _without_spare_changes(problem: Interference) -> Interference:
-    """Where the links that must change use up the limit, all others are as good as pinned."""
-    if problem.max_changes != len(problem.must_change):
-        return problem
-    own = problem.start[:, None] == np.arange(problem.bands)
-    allowed = np.where(problem.may_stay[:, None], own, problem.allowed)
-    return replace(problem, allowed=allowed, max_changes=None)
 
 
 def _fewer_bands(problem: Interference) -> tuple[Interference, Int[np.ndarray, " kept"]]:

@@ -43,8 +43,13 @@ STUDIES = {
     "fewest": "interference",
     "engines": "interference",
     "growth": "interference",
+    "cost259": "rules",
+    "geom": "rules",
+    "cell_ids": "rules",
+    "ruled_growth": "rules",
 }
 _ON_FILES = {"unplaced", "scheduling", "interference", "fewest", "engines"}
+_ON_FILES |= {"cost259", "geom", "cell_ids"}
 _ON_FILES |= {"first_run", "first_limit"}
 _ON_FILES |= {name for name, module in STUDIES.items() if module == "real"}
 

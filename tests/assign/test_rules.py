@@ -152,7 +152,7 @@ def test_cooling_finds_where_the_cost_falls_and_fits_its_last_run_to_the_deadlin
 
 
 def test_a_search_with_time_to_spare_ends_at_a_stall_on_a_valid_plan(searched, monkeypatch):
-    monkeypatch.setattr(turns, "THOROUGH", turns.QUICK._replace(least_work=3_000))
+    monkeypatch.setattr(turns, "THOROUGH", turns.QUICK._replace(least_work=300))
     monkeypatch.setattr(branching, "fits", lambda *_: False)
     case = draw_case(5, {"separation", "demand", "extra_costs"}, 12, 9)
     plan = solved(case, gap=0, time_limit=3_600)

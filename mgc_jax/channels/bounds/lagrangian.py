@@ -66,7 +66,7 @@ class Bound:
         self._problem, self._part, self._rng = problem, part, rng
 
     def steps(self, is_open: Bool[np.ndarray, " parts"]) -> Iterator[int]:
-        """Work on the open parts, and yield the work of each stretch. The caller may close some."""
+        """Work on the open parts, and yield the work of each step. The caller may close some."""
         splits = Splits.under(self._problem.overlap)
         if not len(splits.share):  # some band does not overlap itself, so all links may share it
             return
@@ -119,7 +119,7 @@ class _Program:
         self._x, self._reduced = pairs.low.copy(), pairs.cost
 
     def add_cuts(self, kind: Kind, roots: np.ndarray, offset: np.ndarray) -> Iterator[int]:
-        """Look for broken cuts around each root, and yield the work of each stretch."""
+        """Look for broken cuts around each root, and yield the work of each step."""
         program = self._pairs, self._x, self._squares
         while len(roots) and self._held < len(self._cuts.least):
             self._held, used, work = separate(

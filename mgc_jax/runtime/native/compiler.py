@@ -8,7 +8,8 @@ from typing import Any
 
 import numba
 from numba.core import serialize, types
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import lower_builtin as lower
 from numba.extending import overload, type_callable
@@ -28,8 +29,31 @@ def types_of(arguments: tuple) -> tuple:
 def declare(part: Callable, options: dict[str, bool]) -> None:
     """Let native code call `part`, which is a plain function or a loop that wraps one."""
     source = inspect.unwrap(part)
-    settings: Any = _OPTIONS | options
+    settings: Any = _OPTIONS | options | {"pipeline_class": _PartCompiler}
     overload(part, jit_options=settings, strict=False)(lambda *_, **__: source)
+
+
+class _PartCompiler(Compiler):
+    """Compiles a part as far as LLVM's intermediate code, which is all that its callers link.
+
+    Numba would also optimise each part alone and emit machine code for it, which nothing runs.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        state: Any = self.state
+        state.targetctx = state.targetctx.subtarget()
+        state.library = _PartLibrary(state.targetctx.codegen(), "part")
+        # Python never calls a part, so its entry point serves only as a key in numba's tables.
+        state.targetctx.get_executable = lambda *_: [].copy
+
+
+class _PartLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """The loop that links this part optimises it."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def build(function: Callable, arguments: tuple) -> tuple[Callable, bytes]:

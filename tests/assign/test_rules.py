@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mgc_jax as mgc
+from mgc_jax.channels.bounds import semidefinite
 from mgc_jax.channels.bounds.cliques import overfull_clique
 from mgc_jax.channels.bounds.relaxation import Relaxation
 from mgc_jax.channels.rules import Rules
@@ -87,6 +88,22 @@ def test_relaxations_and_cliques_are_true(case):
         least = enumeration.solve(relaxation.problem.general).cost
         assert relaxation.bound(least) <= cost * (1 + 1e-12)
         assert overfull_clique(problem, np.random.default_rng(0)) is None
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.sets(st.sampled_from(OPTIONS)))
+def test_the_semidefinite_bound_is_true(seed, options):
+    case = draw_case(seed, options, links=6, bands=3)
+    case["interference"] = case["interference"] + 0.5  # dense, so that the bound is seldom 0
+    problem, (broken, cost, _) = as_problem(case), brute_force(case)
+    if not broken:
+        assert all(bound <= cost for bound, _ in islice(semidefinite.bounds(problem), 100))
+
+
+def test_the_semidefinite_bound_sees_a_clique_too_large_for_cutting_planes():
+    # 300 carriers on 150 bands share 150 pairs. A cutting plane holds 128 carriers at most.
+    plan = mgc.assign(np.triu(np.ones((100, 100))), 150, demand=3, gap=0)
+    assert (plan.cost, plan.lower_bound) == (150, 150)
 
 
 @settings(max_examples=60)

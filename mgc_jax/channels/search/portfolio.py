@@ -1,7 +1,7 @@
 """The search of `assign`. It takes any problem, and uses the shortcuts that its form allows.
 
 In turns, the breakout method looks for a plan that keeps every rule, large-neighbourhood search
-lowers the cost, a relaxation raises the bound, and a small problem is tried exactly.
+lowers the cost, two relaxations raise the bound, and a small problem is tried exactly.
 """
 
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from mgc_jax.channels.bounds import semidefinite
 from mgc_jax.channels.bounds.cliques import overfull_clique
 from mgc_jax.channels.bounds.relaxation import Relaxation
 from mgc_jax.channels.plain import Interference
@@ -113,9 +114,11 @@ class _Search:
         """Work without end, and yield how much each turn was."""
         problem, known, cooling = self._problem, self.band.copy(), self._lns.cooling
         annealing = Worker(self._lns.steps(np.ones(problem.links, bool)))
-        bounding = Worker(
-            chain(self._bound_steps(relaxation, gap, patience), self._second_annealing(known))
-        )
+        bounds: Iterator[int] = iter(())
+        if relaxation is not None:
+            cutting_planes = self._cutting_plane_steps(relaxation, gap, patience)
+            bounds = turns.interleaved(cutting_planes, self._semidefinite_steps(relaxation.offset))
+        bounding = Worker(chain(bounds, self._second_annealing(known)))
         exact = Worker(self._exact_steps(known))
         trials = self.band.copy(), self.band.copy()
         repairs = [
@@ -153,11 +156,14 @@ class _Search:
                 self.awaits_cooling = same_run and self._deadline < np.inf
                 yield work
 
-    def _bound_steps(
-        self, relaxation: Relaxation | None, gap: float, patience: Patience
+    def _semidefinite_steps(self, least_band_cost: float) -> Iterator[int]:
+        for bound, work in semidefinite.bounds(self._problem):
+            self.lower = max(self.lower, least_band_cost + bound)
+            yield work
+
+    def _cutting_plane_steps(
+        self, relaxation: Relaxation, gap: float, patience: Patience
     ) -> Iterator[int]:
-        if relaxation is None:
-            return
         plain = relaxation.problem
         patience = turns.QUICK if self._problem.has_rules else patience
         lengths = turns.turn_lengths(plain.mutual.nnz + plain.allowed.size)

@@ -39,6 +39,18 @@ def turn_lengths(entries: int) -> Iterator[int]:
     yield from repeat(full)
 
 
+def interleaved(*methods: Iterator[int]) -> Iterator[int]:
+    """The steps of several methods, so that all get the same work until they end."""
+    done = dict.fromkeys(methods, 0)
+    while done:
+        method = min(done, key=done.__getitem__)
+        if (work := next(method, None)) is None:
+            del done[method]
+        else:
+            done[method] += work
+            yield work
+
+
 class Worker:
     """Draws steps until it has done the work that it was given. Too much counts for next time."""
 

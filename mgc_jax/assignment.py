@@ -10,6 +10,7 @@ from scipy import sparse
 from mgc_jax.channel_plan import ChannelPlan, CostProgress
 from mgc_jax.channels import inputs, solver
 from mgc_jax.channels.carriers import Carriers
+from mgc_jax.channels.matrices import checked_costs
 from mgc_jax.model.options import DEFAULT_GAP
 from mgc_jax.network import Network
 
@@ -71,7 +72,7 @@ def assign(
         ValueError: the input is wrong, or its limits cannot all hold.
     """
     run = solver.Run.checked(gap, time_limit, seed, callback, progress)
-    matrix = inputs.checked_matrix(interference)
+    matrix = checked_costs("interference", interference)
     network = _network(interference, matrix, ids)
     carriers = Carriers.checked(network.ids, demand, pinned, start)
     max_changes = inputs.checked_max_changes(max_changes, start, carriers)
@@ -82,7 +83,7 @@ def assign(
     if all(given is None for given in over_bands) and not extra_costs and not forbidden:
         task = inputs.checked_fewest(matrix, network.ids, carriers, separation, max_changes)
         return solver.fewest_bands(task, matrix, carriers, network, run)
-    problem = inputs.checked(
+    problem = inputs.checked_problem(
         matrix,
         network.ids,
         carriers,

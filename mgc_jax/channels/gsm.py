@@ -81,7 +81,7 @@ def _problem(scenario: Scenario, carriers: Carriers, max_changes: int | None) ->
         allowed[cell, [channel - low for channel in blocked if low <= channel <= high]] = False
     handover = matrix(scenario.handover.astype(np.int64))
     carriers.check_pairs(handover)
-    problem = inputs.checked(
+    problem = inputs.checked_problem(
         cost(scenario.co_channel),
         np.array(scenario.ids, object),
         carriers,

@@ -9,16 +9,11 @@ from scipy import sparse
 from mgc_jax.channels.carriers import Carriers
 from mgc_jax.channels.matrices import checked_costs, checked_pairs, checked_separation
 from mgc_jax.channels.problem import NEW, Bands, Problem, Term, name, on_carriers
-from mgc_jax.channels.search.fewest import Fewest
+from mgc_jax.channels.search.colouring import ColouringProblem
 from mgc_jax.model import checks, limits
 
 _LARGEST_TOTAL = 1e300  # leaves float64 room for the sums of a bound
 _MOST_TERMS = 64  # of `extra_costs`, and of `forbidden`; each is a pass over the neighbours
-
-
-def checked_matrix(interference: Any) -> sparse.csr_array:
-    """The argument `interference` as a matrix of costs."""
-    return checked_costs("interference", interference)
 
 
 def checked_max_changes(max_changes: Any, start: Any, carriers: Carriers) -> int | None:
@@ -56,7 +51,7 @@ def listed_terms(argument: str, terms: Any) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def checked(
+def checked_problem(
     matrix: sparse.csr_array,
     ids: np.ndarray,
     carriers: Carriers,
@@ -122,13 +117,15 @@ def checked_fewest(
     carriers: Carriers,
     separation: Any,
     max_changes: int | None,
-) -> Fewest:
+) -> ColouringProblem:
     """The problem of the fewest bands, or an error if no number of them would do."""
     conflicts = (matrix + matrix.T > 0).astype(np.int64)
     separation = checked_separation(separation, len(ids)).maximum(conflicts)
     carriers.check_pairs(separation)
     pins, start = carriers.pins, carriers.start
-    task = Fewest(carriers.separation(separation), carriers.served_link, pins, start, max_changes)
+    task = ColouringProblem(
+        carriers.separation(separation), carriers.served_link, pins, start, max_changes
+    )
     task.check(ids[carriers.link])
     return task
 

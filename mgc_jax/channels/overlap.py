@@ -70,7 +70,7 @@ def blocks(touching: np.ndarray) -> Int[np.ndarray, " bands"]:
     return block
 
 
-def apart(overlap: Overlap) -> Int[np.ndarray, " some"]:
+def non_overlapping(overlap: Overlap) -> Int[np.ndarray, " some"]:
     """Bands that do not overlap each other, such as Wi-Fi's 1, 6 and 11, chosen greedily."""
     touching = (overlap + overlap.T > 0) | np.eye(len(overlap), dtype=bool)
     left, degree, chosen = np.ones(len(overlap), bool), touching.sum(axis=1), []
@@ -81,8 +81,8 @@ def apart(overlap: Overlap) -> Int[np.ndarray, " some"]:
     return np.sort(chosen)
 
 
-def sufficient(overlap: Overlap) -> Int[np.ndarray, " some"] | None:
+def sufficient_bands(overlap: Overlap) -> Int[np.ndarray, " some"] | None:
     """Bands with no overlap that provably do as well as all the bands, or None."""
-    bands, splits = apart(overlap), Splits.under(overlap)
+    bands, splits = non_overlapping(overlap), Splits.under(overlap)
     whole = overlap.diagonal()[bands].max() <= splits.share.sum() * (1 + TIE)
     return bands if whole and len(splits.share) and (splits.counts <= len(bands)).all() else None

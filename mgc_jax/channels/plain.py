@@ -4,46 +4,44 @@ With no overlap it is minimum k-partition. Reductions and lower bounds work on t
 other problem is relaxed to it.
 """
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 from scipy import sparse
 
-from mgc_jax.channels.problem import NEW, Bands, Problem, Term
+from mgc_jax.channels.problem import Bands, Problem, Term
 
 
-@dataclass(frozen=True, eq=False)
-class Interference:
-    """cost = Σ matrix[i, j] × overlap[band i, band j].
-
-    Attributes:
-        matrix: positive entries, none on the diagonal.
-        allowed: the bands open to each link. A pinned link has just one.
-        start: the deployed band of each link, or `NEW`. It may be a band that is now gone.
-        max_changes: the most links that may leave their `start`, or None.
-    """
-
-    matrix: sparse.csr_array
-    overlap: Float[np.ndarray, "bands bands"]
-    allowed: Bool[np.ndarray, "links bands"]
-    start: Bands
-    max_changes: int | None = None
+class PlainProblem(Problem):
+    """cost = Σ matrix[i, j] × overlap[band i, band j]. The carriers are the links."""
 
     @classmethod
-    def of(cls, problem: Problem) -> "Interference":
+    def build(
+        cls,
+        matrix: sparse.csr_array,
+        overlap: Float[np.ndarray, "bands bands"],
+        allowed: np.ndarray,
+        start: Bands,
+        max_changes: int | None,
+    ) -> "PlainProblem":
+        free, no_rule = np.broadcast_to(0.0, allowed.shape), sparse.csr_array(matrix.shape)
+        costs, link = (Term(matrix, overlap),), np.arange(len(start))
+        return cls(costs, free, (), no_rule, link, allowed, start, max_changes)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "PlainProblem":
         """`problem`, which must be plain."""
-        ((matrix, overlap),) = problem.costs
-        return cls(matrix, overlap, problem.allowed, problem.start, problem.max_changes)
+        (term,) = problem.costs
+        return cls.build(*term, problem.allowed, problem.start, problem.max_changes)
 
     @property
-    def links(self) -> int:
-        return len(self.allowed)
+    def matrix(self) -> sparse.csr_array:
+        return self.costs[0].matrix
 
     @property
-    def bands(self) -> int:
-        return len(self.overlap)
+    def overlap(self) -> Float[np.ndarray, "bands bands"]:
+        return self.costs[0].overlap
 
     @cached_property
     def source(self) -> Int[np.ndarray, " entries"]:
@@ -57,43 +55,7 @@ class Interference:
         both.sort_indices()
         return both
 
-    @cached_property
-    def may_stay(self) -> Bool[np.ndarray, " links"]:
-        """Whether each link has a deployed band that is still open to it."""
-        exists = (self.start != NEW) & (self.start < self.bands)
-        return exists & self.allowed[np.arange(self.links), np.where(exists, self.start, 0)]
-
-    @property
-    def must_change(self) -> Int[np.ndarray, " forced"]:
-        """The links whose deployed band is closed to them."""
-        return np.flatnonzero((self.start != NEW) & ~self.may_stay)
-
-    @property
-    def replanning(self) -> bool:
-        return bool((self.start != NEW).any())
-
-    @property
-    def limited(self) -> bool:
-        """Whether `max_changes` rules out any plan."""
-        return self.max_changes is not None and self.max_changes < (self.start != NEW).sum()
-
-    @cached_property
-    def general(self) -> Problem:
-        """The same problem in the general form."""
-        term = Term(self.matrix, self.overlap)
-        return Problem.plain(term, self.allowed, self.start, self.max_changes)
-
-    def entry_costs(self, band: Bands) -> Float[np.ndarray, " entries"]:
-        """What each entry of `matrix` costs under a plan."""
-        return self.matrix.data * self.overlap[band[self.source], band[self.matrix.indices]]
-
-    def cost(self, band: Bands) -> float:
-        return float(self.entry_costs(band).sum())
-
-    def changed(self, band: Bands) -> Bool[np.ndarray, " links"]:
-        return (self.start != NEW) & (band != self.start)
-
-    def among(self, links: Int[np.ndarray, " kept"]) -> "Interference":
+    def among(self, links: Int[np.ndarray, " kept"]) -> "PlainProblem":
         """The problem on `links` alone, which are renumbered in that order."""
-        matrix = self.matrix[links][:, links]
-        return replace(self, matrix=matrix, allowed=self.allowed[links], start=self.start[links])
+        limits = self.allowed[links], self.start[links], self.max_changes
+        return self.build(self.matrix[links][:, links], self.overlap, *limits)

@@ -12,6 +12,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Int64
 from scipy import sparse
 
+from mgc_jax.model.graph import Graph
+
 Bands = Int64[np.ndarray, " carriers"]
 """The band of each carrier. Where every link needs one band, the carriers are the links."""
 
@@ -71,14 +73,6 @@ class Problem:
     start: Bands
     max_changes: int | None = None
     control: bool = False
-
-    @classmethod
-    def plain(
-        cls, term: Term, allowed: np.ndarray, start: Bands, max_changes: int | None
-    ) -> "Problem":
-        """One band a link, one term, and no rule between links."""
-        free, no_rule = np.broadcast_to(0.0, allowed.shape), sparse.csr_array(term.matrix.shape)
-        return cls((term,), free, (), no_rule, np.arange(len(start)), allowed, start, max_changes)
 
     @property
     def links(self) -> int:
@@ -242,6 +236,17 @@ def entries_at(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) 
     if not len(rows) or not matrix.nnz:
         return np.zeros(len(rows), matrix.dtype)
     return matrix.sorted_indices()[rows, columns]
+
+
+def row_entries(matrix: sparse.csr_array, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and the values of one row's entries."""
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return matrix.indices[entries], matrix.data[entries]
+
+
+def graph_of(matrix: sparse.csr_array) -> Graph:
+    """The entries of a symmetric matrix as edges, in the types that native loops take."""
+    return Graph(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32))
 
 
 def name(ids: np.ndarray, link: int) -> str:

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from mgc_jax.channel_plan import ChannelPlan, CostProgress
 from mgc_jax.channels.carriers import Carriers
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.channels.problem import NEW, Bands, Problem, Term, name, on_carriers
-from mgc_jax.channels.search import construction, fewest, portfolio, turns
+from mgc_jax.channels.search import colouring, construction, portfolio, turns
 from mgc_jax.channels.search.incumbent import Incumbent
 from mgc_jax.model import checks, validity
 from mgc_jax.network import Network
@@ -84,7 +84,7 @@ def least_cost(problem: Problem, carriers: Carriers, network: Network, run: Run)
     def first() -> Incumbent:
         rng = np.random.default_rng(run.seed)
         if problem.is_plain:
-            band = construction.best_responses(Interference.of(problem), rng)
+            band = construction.best_responses(PlainProblem.of(problem), rng)
         else:
             band = construction.greedy_plan(problem, rng, time.monotonic() + _GREEDY_SECONDS)
         return Incumbent.of(problem, band, 0.0)
@@ -106,16 +106,20 @@ def least_cost(problem: Problem, carriers: Carriers, network: Network, run: Run)
 
 
 def fewest_bands(
-    task: fewest.Fewest, matrix: sparse.csr_array, carriers: Carriers, network: Network, run: Run
+    task: colouring.ColouringProblem,
+    matrix: sparse.csr_array,
+    carriers: Carriers,
+    network: Network,
+    run: Run,
 ) -> ChannelPlan:
     """The plan on the fewest bands that keeps every rule, and in which `matrix` costs nothing."""
 
-    def report(found: fewest.Colouring) -> CostProgress:
+    def report(found: colouring.Colouring) -> CostProgress:
         return CostProgress(0.0, 0.0, found.bands, 1 - found.least / found.bands, run.seconds())
 
     first = task.first(network.ids[carriers.link], run.seed)
     task.check_size(first.bands)
-    steps = fewest.solve(task, first, run.seed, run.patience)
+    steps = colouring.solve(task, first, run.seed, run.patience)
     found, stopped = run.last(lambda: first, steps, report)
     costs = (Term(carriers.among_served(matrix), np.eye(found.bands)),)
     plan = _measured(replace(task.at(found.bands), costs=costs), carriers, network, found.band, 0.0)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mgc_jax.channels.overlap import blocks
-from mgc_jax.channels.problem import Problem
+from mgc_jax.channels.problem import Problem, graph_of, row_entries
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import native, soonest
 
@@ -83,8 +83,7 @@ def overfull_clique(
 
 
 def _large_clique(pairs: sparse.csr_array, rng: np.random.Generator) -> Int[np.ndarray, " clique"]:
-    graph = Graph(pairs.indptr.astype(np.int64), pairs.indices.astype(np.int32))
-    return larger_clique(graph, np.zeros(1, np.int64), rng)
+    return larger_clique(graph_of(pairs), np.zeros(1, np.int64), rng)
 
 
 def _by_distance(
@@ -100,9 +99,8 @@ def _heavy_clique(separation: sparse.csr_array, root: int) -> list[int]:
     """Grow a clique from `root`, always by the carrier that must keep farthest from its members."""
 
     def row(carrier: int) -> dict[int, int]:
-        entries = slice(separation.indptr[carrier], separation.indptr[carrier + 1])
-        near = separation.indices[entries].tolist()
-        return dict(zip(near, separation.data[entries].tolist(), strict=True))
+        near, distances = row_entries(separation, carrier)
+        return dict(zip(near.tolist(), distances.tolist(), strict=True))
 
     clique, total = [int(root)], row(root)
     while total:

@@ -56,7 +56,7 @@ class Cuts(NamedTuple):
         )
 
 
-class Kind(NamedTuple):
+class CutFamily(NamedTuple):
     """The cuts to look for."""
 
     lowest: int  # sign: 0 finds cliques alone
@@ -95,7 +95,7 @@ def separate(
     cuts: Cuts,
     count: int,
     local: Neighbourhood,
-    kind: Kind,
+    family: CutFamily,
     work: int,
 ) -> tuple[int, int, int]:
     """Append cuts that `x` breaks around each root, while there is room and `work` is left.
@@ -105,9 +105,9 @@ def separate(
     used = done = 0
     while used < len(roots) and done < work and count < len(cuts.least):
         size, looked = _gather(pairs, x, roots[used], offset[used], local)
-        for search in range(min(kind.searches, size - 1)):
-            second = 1 + search * (size - 1) // min(kind.searches, size - 1)
-            violation, steps = _best_signs(local, size, second, pairs.links, squares, kind)
+        for search in range(min(family.searches, size - 1)):
+            second = 1 + search * (size - 1) // min(family.searches, size - 1)
+            violation, steps = _best_signs(local, size, second, pairs.links, squares, family)
             if violation > 0 and count < len(cuts.least):
                 count += _append(pairs, local, size, squares, cuts, count)
             done += 2 * steps * size
@@ -146,7 +146,7 @@ def _gather(
 
 @lean_part
 def _best_signs(
-    local: Neighbourhood, size: int, second: int, links: int, squares: np.ndarray, kind: Kind
+    local: Neighbourhood, size: int, second: int, links: int, squares: np.ndarray, family: CutFamily
 ) -> tuple[float, int]:
     """Tabu search on the signs, from the root and `second`.
 
@@ -157,7 +157,7 @@ def _best_signs(
         sign[i] = gradient[i] = unpaired[i] = tabu[i] = 0
     node, change = 0, 1
     total, signed, squared, record, step, last_gain = 0, 0, 0.0, 0.0, 0, 0
-    while node >= 0 and step < min(last_gain + _PATIENCE + size // 2, kind.steps):
+    while node >= 0 and step < min(last_gain + _PATIENCE + size // 2, family.steps):
         joins = int(sign[node] == 0) - int(sign[node] + change == 0)
         squared += 2 * change * gradient[node] + 1
         sign[node] += change
@@ -181,7 +181,7 @@ def _best_signs(
                     node, change, most = i, 1, up - gradient[i]
                 if (
                     down + gradient[i] > most
-                    and sign[i] > kind.lowest * largest
+                    and sign[i] > family.lowest * largest
                     and tabu[i] <= step
                 ):
                     node, change, most = i, -1, down + gradient[i]

@@ -1,9 +1,9 @@
 """A Lagrangian lower bound on the cost: a linear program over `Pairs`, tightened by `Cuts`.
 
-Put a price of 0 or more on each cut, pay for it out of the costs of its pairs, and let each pair
-then take the cheapest x in its range. Whatever the prices, no plan costs less than that. Good
+Each cut has a Lagrange multiplier of 0 or more, its price. Given the prices, each pair takes the x
+in its range with the least reduced cost. Whatever the prices, no plan costs less than that. Good
 prices come from the proximal point method, one cut at a time, so no matrix is ever factored. Each
-round seeks new cuts, moves the prices, and forgets the cuts that have gone without one.
+round separates new cuts, moves the prices, and drops the cuts whose price has stayed at 0.
 """
 
 from collections.abc import Iterator
@@ -16,32 +16,32 @@ from jaxtyping import Bool, Float, Float64, Int, Int64
 from mgc_jax.channels.bounds.cuts import (
     HEAVIEST,
     MOST_NODES,
+    CutFamily,
     Cuts,
-    Kind,
     Neighbourhood,
     separate,
 )
 from mgc_jax.channels.bounds.pairs import Pairs
 from mgc_jax.channels.costs import CALL_WORK
 from mgc_jax.channels.overlap import Splits
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.runtime.native import native
 
 # The tuning is what did best on site lists and measured pairs, with and without limits.
-_CLIQUES = Kind(lowest=0, steps=1_000, searches=1)
-_TRIANGLES = Kind(lowest=-1, steps=3, searches=MOST_NODES)
-_SHORT = Kind(lowest=-1, steps=7, searches=8)
-_ANY = Kind(lowest=-1, steps=1_000, searches=1)
+_CLIQUES = CutFamily(lowest=0, steps=1_000, searches=1)
+_TRIANGLES = CutFamily(lowest=-1, steps=3, searches=MOST_NODES)
+_SHORT = CutFamily(lowest=-1, steps=7, searches=8)
+_ANY = CutFamily(lowest=-1, steps=1_000, searches=1)
 _CLIQUES_FIRST = 30  # rounds; other cuts are a distraction while x is far from settled
-_KINDS = _CLIQUES, _TRIANGLES, _ANY, _CLIQUES, _SHORT  # in turn, after those
+_FAMILIES = _CLIQUES, _TRIANGLES, _ANY, _CLIQUES, _SHORT  # in turn, after those
 _SWEEPS = 5  # over the prices, in a round
 _MOST_IDLE = 3  # rounds; a cut that is forgotten sooner is broken again at once
 _STEP = 0.5  # how far x moves under a cost of the usual size
 _OWN_COST = 0.75  # a pair's step follows its own cost by this power, and its links' by the rest
 _AVERAGED = 6  # the mean of the prices is over about the last sixth of the rounds
 
-# Silent pairs make a program stronger and slower, so it starts anew with more at each stall.
-_SILENT_SHARES = 0, 0.5, 1.5
+# Fill-in pairs make a program stronger and slower, so it starts anew with more at each stall.
+_FILL_IN_SHARES = 0, 0.5, 1.5
 _FIRST_LOOK, _STALL = 32, 0.005  # a stall is a doubling of the rounds that gains less than this
 
 _CUTS_PER_PAIR, _TERMS_PER_PAIR = 8, 100
@@ -56,11 +56,11 @@ class _Prices(NamedTuple):
     reduced: Float[np.ndarray, " pairs"]  # each pair's cost, less what it pays for cuts
 
 
-class Bound:
+class LagrangianBound:
     """Raises `lower`, a bound for each part of a problem. No two parts may interfere."""
 
     def __init__(
-        self, problem: Interference, part: Int[np.ndarray, " links"], rng: np.random.Generator
+        self, problem: PlainProblem, part: Int[np.ndarray, " links"], rng: np.random.Generator
     ) -> None:
         self.lower = np.zeros(part.max() + 1)
         self._problem, self._part, self._rng = problem, part, rng
@@ -70,9 +70,9 @@ class Bound:
         splits = Splits.under(self._problem.overlap)
         if not len(splits.share):  # some band does not overlap itself, so all links may share it
             return
-        for silent_share in _SILENT_SHARES:
-            program = _Program(self._problem, self._part, splits, silent_share)
-            yield from self._rounds(program, is_open, silent_share == _SILENT_SHARES[-1])
+        for fill_in_share in _FILL_IN_SHARES:
+            program = _Program(self._problem, self._part, splits, fill_in_share)
+            yield from self._rounds(program, is_open, fill_in_share == _FILL_IN_SHARES[-1])
 
     def _rounds(self, program: "_Program", is_open: np.ndarray, last: bool) -> Iterator[int]:
         """Work on one program, until it stalls unless it is the `last`."""
@@ -80,11 +80,11 @@ class Bound:
         then, next_look = best, _FIRST_LOOK
         for rounds in count():
             early = rounds < _CLIQUES_FIRST and not program.anchored
-            kind = _CLIQUES if early else _KINDS[rounds % len(_KINDS)]
+            family = _CLIQUES if early else _FAMILIES[rounds % len(_FAMILIES)]
             # In order, to stay in the cache; from anywhere, in case room for cuts runs out.
             roots = np.flatnonzero(is_open[self._part])
             roots = np.roll(roots, self._rng.integers(len(self._part)))
-            yield from program.add_cuts(kind, roots, self._rng.random(len(roots)))
+            yield from program.add_cuts(family, roots, self._rng.random(len(roots)))
             yield from program.sweeps()
             work = program.forget(is_open)
             # The prices swing about the best ones, so their mean often proves more.
@@ -104,9 +104,9 @@ class _Program:
     """The linear program, with the cuts that it holds now, their prices, and its x."""
 
     def __init__(
-        self, problem: Interference, part: np.ndarray, splits: Splits, silent_share: float
+        self, problem: PlainProblem, part: np.ndarray, splits: Splits, fill_in_share: float
     ) -> None:
-        self._pairs = pairs = Pairs.of(problem, splits.togetherness(), silent_share)
+        self._pairs = pairs = Pairs.of(problem, splits.togetherness(), fill_in_share)
         self.anchored = pairs.near.links > pairs.links
         self.prices = _Prices(np.zeros(part.max() + 1), pairs.cost)
         # Pairs of two anchors cost nothing, so it does not matter which part they count for.
@@ -118,12 +118,12 @@ class _Program:
         self._held = self._lasting = int(self._cuts.first[1] > 0)
         self._x, self._reduced = pairs.low.copy(), pairs.cost
 
-    def add_cuts(self, kind: Kind, roots: np.ndarray, offset: np.ndarray) -> Iterator[int]:
+    def add_cuts(self, family: CutFamily, roots: np.ndarray, offset: np.ndarray) -> Iterator[int]:
         """Look for broken cuts around each root, and yield the work of each step."""
         program = self._pairs, self._x, self._squares
         while len(roots) and self._held < len(self._cuts.least):
             self._held, used, work = separate(
-                *program, roots, offset, self._cuts, self._held, self._local, kind, CALL_WORK
+                *program, roots, offset, self._cuts, self._held, self._local, family, CALL_WORK
             )
             roots, offset = roots[used:], offset[used:]
             yield work
@@ -160,7 +160,7 @@ class _Program:
         return self._unit * (prices.earned + by_pairs)
 
 
-def _scale(problem: Interference, pairs: Pairs) -> Float[np.ndarray, " pairs"]:
+def _scale(problem: PlainProblem, pairs: Pairs) -> Float[np.ndarray, " pairs"]:
     """The size of the prices that each pair will meet. Costs may span many powers of ten."""
     logs = problem.mutual.copy()
     logs.data = np.log(logs.data)
@@ -172,7 +172,7 @@ def _scale(problem: Interference, pairs: Pairs) -> Float[np.ndarray, " pairs"]:
     return np.maximum(scale, 1e-300)
 
 
-def _first_cuts(problem: Interference, pairs: Pairs) -> Cuts:
+def _first_cuts(problem: PlainProblem, pairs: Pairs) -> Cuts:
     """Room for cuts. Under a limit on changes, the first says that enough links stay."""
     terms = min(_TERMS_PER_PAIR * len(pairs.cost), _MOST_TERMS) + len(pairs.stays)
     cuts = Cuts.empty(min(_CUTS_PER_PAIR * len(pairs.cost), _MOST_CUTS) + 1, terms)

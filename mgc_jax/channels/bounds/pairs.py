@@ -11,7 +11,7 @@ from jaxtyping import Float64, Int, Int64
 from scipy import sparse
 
 from mgc_jax.channels.overlap import Overlap
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.model.graph import Graph
 
 _MOST_ANCHORS = 64  # with more bands their limits are left out, which only loosens the bound
@@ -25,7 +25,7 @@ class Pairs(NamedTuple):
         links: how many of the nodes are links.
         later: the pairs, each under its lower node. A pair's number is its place in `neighbour`.
         near: the same pairs under both nodes.
-        cost: of x = 1. It is 0 for a silent pair, which only serves to tie others together.
+        cost: of x = 1. It is 0 for a fill-in pair, which is there only for the cuts.
         low, high: the range of x.
         stays: the pair of each link with the anchor of its deployed band, if it may leave that.
     """
@@ -39,10 +39,10 @@ class Pairs(NamedTuple):
     stays: Int64[np.ndarray, " movable"]
 
     @classmethod
-    def of(cls, problem: Interference, together: Overlap, silent_share: float) -> "Pairs":
+    def of(cls, problem: PlainProblem, together: Overlap, fill_in_share: float) -> "Pairs":
         """`together` is the x of two links, by their bands. No two pinned links may interfere.
 
-        `silent_share` is the number of silent pairs for each one that interferes.
+        `fill_in_share` is the number of fill-in pairs for each one that interferes.
         """
         links, allowed = problem.links, problem.allowed
         restricted = problem.limited or not allowed.all()
@@ -58,9 +58,9 @@ class Pairs(NamedTuple):
         costly = key(node[problem.source], node[problem.matrix.indices])
         anchor = links + np.arange(anchors)
         anchored = key(free[:, None], anchor)
-        silent = key(*free[_silent(problem.mutual[free][:, free], silent_share)])
+        fill_in = key(*free[_fill_in(problem.mutual[free][:, free], fill_in_share)])
         among_anchors = key(*anchor[np.array(np.triu_indices(anchors, 1))])
-        keys = np.unique(np.concatenate([costly, silent, anchored.ravel(), among_anchors]))
+        keys = np.unique(np.concatenate([costly, fill_in, anchored.ravel(), among_anchors]))
 
         low, high = np.zeros(len(keys)), np.ones(len(keys))
         for band in range(anchors):
@@ -85,8 +85,8 @@ class Pairs(NamedTuple):
         )
 
 
-def _silent(mutual: sparse.csr_array, share: float) -> Int[np.ndarray, "2 silent"]:
-    """Pairs that do not interfere, but have the most neighbours in common."""
+def _fill_in(mutual: sparse.csr_array, share: float) -> Int[np.ndarray, "2 fill_in"]:
+    """Fill-in pairs: those that do not interfere, but have the most neighbours in common."""
     if not share:
         return np.zeros((2, 0), np.int64)
     degree = np.diff(mutual.indptr).astype(np.int64)

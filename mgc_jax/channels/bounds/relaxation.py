@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Int
 from scipy import sparse
 
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.channels.problem import GONE, NEW, Bands, Problem
 
 _LIGHT = 0.01  # a term with less than this share of the heaviest would only spoil the overlap
@@ -27,7 +27,7 @@ class Relaxation:
         bands: the number in the whole of each of its bands.
     """
 
-    problem: Interference
+    problem: PlainProblem
     offset: float
     bands: Int[np.ndarray, " used"]
     carriers: int
@@ -51,7 +51,9 @@ class Relaxation:
                 matrix = sparse.block_array([[matrix, excess], [below, None]], format="csr")
                 allowed = np.vstack([allowed, np.eye(len(bands), dtype=bool)])
                 start = np.concatenate([start, np.full(len(bands), NEW)])
-        problem = Interference(matrix, overlap, np.ascontiguousarray(allowed), start, max_changes)
+        problem = PlainProblem.build(
+            matrix, overlap, np.ascontiguousarray(allowed), start, max_changes
+        )
         return cls(problem, float(cheapest.sum()), bands, whole.carriers)
 
     def bound(self, relaxed: float) -> float:

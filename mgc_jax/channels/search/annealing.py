@@ -13,8 +13,8 @@ from jaxtyping import Bool, Int64, UInt32
 from mgc_jax.channels.costs import TIE, Costs, fill_costs, is_changed
 from mgc_jax.channels.problem import Bands
 from mgc_jax.channels.rules import Rules, add_violations, violation
-from mgc_jax.channels.search.draws import advance
 from mgc_jax.channels.search.moves import Swaps, Tables, metropolis_sweep, sweep_under_rules
+from mgc_jax.channels.search.random_numbers import advance
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import lean_part, native, native_part
 from mgc_jax.runtime.native.bits import signed

@@ -30,7 +30,7 @@ _MOST_MEMORIES = 1 << 21
 _HASH = 0x5851F42D4C957F2D  # an odd multiplier, to hash with
 
 
-class Tables(NamedTuple):
+class IntegerCosts(NamedTuple):
     """A part with whole costs, rounded down. A change costs 1, less than any other difference."""
 
     later: Graph  # each link's neighbours further on in the order
@@ -65,7 +65,7 @@ def solve(problem: Problem, known: Bands, work: int) -> tuple[Bands | None, floa
     tables, unit = _tables(problem, graph, order, power)
     slots = min(1 << (work // 200 + 1).bit_length(), _MOST_MEMORIES)
     band, search = known[order], _Search.empty(problem.carriers, problem.bands, slots)
-    total, done = _dolls(tables, band, known[order], search, work)
+    total, done = _russian_doll_search(tables, band, known[order], search, work)
     done += setup_work(len(order), len(tables.pair), problem.bands)
     if total < 0:
         return None, 0.0, done
@@ -95,7 +95,9 @@ def _narrow_order(problem: Problem, graph: Graph) -> Int[np.ndarray, " links"]:
     return np.array(order)
 
 
-def _tables(problem: Problem, graph: Graph, order: np.ndarray, power: int) -> tuple[Tables, int]:
+def _tables(
+    problem: Problem, graph: Graph, order: np.ndarray, power: int
+) -> tuple[IntegerCosts, int]:
     """The tables with costs times 2^`power`, and the unit of which those are multiples."""
     links, bands = np.arange(graph.links), np.arange(problem.bands)
     later = graph.where(graph.source < graph.neighbour)
@@ -124,7 +126,7 @@ def _tables(problem: Problem, graph: Graph, order: np.ndarray, power: int) -> tu
     start = problem.start[order, None]
     change = ((start >= 0) & (start != bands)).astype(np.int64)
     spare = problem.max_changes if problem.limited else None
-    tables = Tables(
+    tables = IntegerCosts(
         later,
         pair,
         Graph(np.searchsorted(at, np.arange(graph.links + 1)), earlier.astype(np.int32)),
@@ -161,8 +163,8 @@ class _Search(NamedTuple):
 
 
 @native
-def _dolls(
-    tables: Tables, best: Bands, known: Bands, search: _Search, work: int
+def _russian_doll_search(
+    tables: IntegerCosts, best: Bands, known: Bands, search: _Search, work: int
 ) -> tuple[int, int]:
     """Write the best plan into `best`. Returns its cost, or −1 if `work` ran out, and the work."""
     links, later, done = len(best), tables.later, 0
@@ -187,7 +189,7 @@ def _dolls(
 
 @lean_part
 def _branch(
-    tables: Tables, search: _Search, first: int, record: int, best: Bands, work: int
+    tables: IntegerCosts, search: _Search, first: int, record: int, best: Bands, work: int
 ) -> tuple[int, int]:
     """Beat `record` on the links from `first` on. Returns their optimum, and the work done."""
     incurred, cheapest, tail, band, paid, ahead, changes, used, lowest, key, _, memory = search
@@ -238,7 +240,7 @@ def _branch(
 
 
 @lean_part
-def _propagate(tables: Tables, search: _Search, link: int, sign: int) -> int:
+def _propagate(tables: IntegerCosts, search: _Search, link: int, sign: int) -> int:
     """Add `sign` times the costs of `link` to later links. Returns how `ahead` grows."""
     later, pair, incurred, cheapest = tables.later, tables.pair, search.incurred, search.cheapest
     own, growth = search.band[link], 0
@@ -253,7 +255,7 @@ def _propagate(tables: Tables, search: _Search, link: int, sign: int) -> int:
 
 
 @lean_part
-def _key(tables: Tables, search: _Search, first: int, depth: int) -> int:
+def _key(tables: IntegerCosts, search: _Search, first: int, depth: int) -> int:
     """All that the links from `depth` on depend on, as one number; or 0 if it would not fit."""
     frontier, alias, (links, bands) = tables.frontier, search.alias, search.incurred.shape
     key, seen = search.changes[depth] if tables.spare >= 0 else 0, 0

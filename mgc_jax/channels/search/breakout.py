@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float64, Int64
 from mgc_jax.channels.costs import CALL_WORK
 from mgc_jax.channels.problem import Bands
 from mgc_jax.channels.rules import Rules, ViolationTable, add_violations, holds, violation
-from mgc_jax.channels.search.draws import advance, below
+from mgc_jax.channels.search.random_numbers import advance, below
 from mgc_jax.runtime.native import lean_part, native
 from mgc_jax.runtime.native.bits import signed
 

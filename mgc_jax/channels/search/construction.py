@@ -1,12 +1,12 @@
-"""First plans. They need no compiling, so there is one however short the time limit."""
+"""Construction heuristics. They need no compiling, so any time limit leaves a first plan."""
 
 import time
 
 import numpy as np
 from scipy import sparse
 
-from mgc_jax.channels.plain import Interference
-from mgc_jax.channels.problem import NEW, Bands, Problem
+from mgc_jax.channels.plain import PlainProblem
+from mgc_jax.channels.problem import NEW, Bands, Problem, row_entries
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 8, 64  # of `best_responses`
 _FIRST_WORK = 10_000_000  # entries × bands × rounds, past the fewest: some hundredths of a second
@@ -47,8 +47,8 @@ def greedy_plan(problem: Problem, rng: np.random.Generator, deadline: float) -> 
     )
 
     def row(matrix: sparse.csr_array, carrier: int) -> tuple[np.ndarray, Bands]:
-        entries = slice(matrix.indptr[carrier], matrix.indptr[carrier + 1])
-        return matrix.data[entries], band[matrix.indices[entries]]
+        others, values = row_entries(matrix, carrier)
+        return values, band[others]
 
     def total(ways: list, carrier: int) -> np.ndarray:
         rows = ((*row(matrix, carrier), overlap) for matrix, overlap in ways)
@@ -66,7 +66,7 @@ def greedy_plan(problem: Problem, rng: np.random.Generator, deadline: float) -> 
     return band
 
 
-def best_responses(problem: Interference, rng: np.random.Generator) -> Bands:
+def best_responses(problem: PlainProblem, rng: np.random.Generator) -> Bands:
     """Deployed links stay. In each round the others take their cheapest band.
 
     Of two neighbours that would move to the same band, only one does.

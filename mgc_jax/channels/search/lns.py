@@ -14,14 +14,13 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from mgc_jax.channels.costs import CALL_WORK, Costs
-from mgc_jax.channels.overlap import apart
-from mgc_jax.channels.problem import Bands, Problem
+from mgc_jax.channels.overlap import non_overlapping
+from mgc_jax.channels.problem import Bands, Problem, graph_of
 from mgc_jax.channels.rules import Rules
 from mgc_jax.channels.search.annealing import Schedule, Scratch, accept_gains, anneal
 from mgc_jax.channels.search.breakout import repair
 from mgc_jax.channels.search.cooling import Cooling
 from mgc_jax.channels.search.moves import Swaps, Tables, strongest_first
-from mgc_jax.model.graph import Graph
 
 # No one schedule suits every network, so each is drawn from these ranges, evenly in the logarithm.
 # They were chosen on site lists, on measured pairs and on path losses, with 3 to 8 bands.
@@ -55,7 +54,7 @@ class NeighbourhoodSearch:
         self.cooling = Cooling(problem, deadline)
         self._ruled = problem.has_rules
         near = strongest_first(problem.coupling) if self._ruled else problem.coupling
-        self._graph = Graph(near.indptr.astype(np.int64), near.indices.astype(np.int32))
+        self._graph = graph_of(near)
         self._costs, self.rules = Costs.of(problem), Rules.of(problem)
         self._swaps = Swaps.of(problem, self._costs)
         self._tables = Tables(
@@ -66,8 +65,11 @@ class NeighbourhoodSearch:
         self._scratch = Scratch.empty(problem.links, problem.carriers)
         self._movable = problem.open_bands.sum(axis=1) > 1
         self._offers = [np.arange(problem.bands)]
-        # Bands between those that do not overlap are traps as often as they are of use.
-        if not self._ruled and 1 < len(spread := apart(problem.costs[0].overlap)) < problem.bands:
+        # Partly overlapping bands often lead to local optima, so every other pass leaves them out.
+        if (
+            not self._ruled
+            and 1 < len(spread := non_overlapping(problem.costs[0].overlap)) < problem.bands
+        ):
             self._offers.insert(0, spread)
 
     def steps(self, wanted: Bool[np.ndarray, " links"]) -> Iterator[int]:

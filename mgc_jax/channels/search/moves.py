@@ -13,7 +13,7 @@ from scipy import sparse
 from mgc_jax.channels.costs import Costs, CostTable, is_changed, update_costs
 from mgc_jax.channels.problem import Bands, Problem, entries_at, on_carriers
 from mgc_jax.channels.rules import Rules, ViolationTable, add_violations, holds, violation
-from mgc_jax.channels.search.draws import advance, below, exponential
+from mgc_jax.channels.search.random_numbers import advance, below, exponential
 from mgc_jax.runtime.native import lean_part
 from mgc_jax.runtime.native.bits import signed
 

@@ -1,4 +1,4 @@
-"""The search on a plain problem, which reductions split into parts that are proven one by one.
+"""Minimum k-partition: the search on a plain problem, whose parts are proven one by one.
 
 Large-neighbourhood search, the Lagrangian bound and branch and bound take turns on the parts that
 are not yet proven. The bound runs on a second core.
@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from mgc_jax.channels.bounds.lagrangian import Bound
+from mgc_jax.channels.bounds.lagrangian import LagrangianBound
 from mgc_jax.channels.costs import Costs
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.channels.search import branching, turns
 from mgc_jax.channels.search.construction import best_responses
 from mgc_jax.channels.search.incumbent import Incumbent, granularity, rounded_bound
@@ -21,14 +21,14 @@ from mgc_jax.channels.search.turns import History, Patience, Worker
 from mgc_jax.model.options import PRECISION
 
 
-def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> Iterator[Incumbent]:
+def solve(problem: PlainProblem, gap: float, seed: int, patience: Patience) -> Iterator[Incumbent]:
     """Ever better plans and bounds, until `gap` is proven or the search stalls."""
-    step, whole = granularity(problem.general), problem.general
+    step = granularity(problem)
 
     def found(band: np.ndarray, bound: float) -> Incumbent:
-        return Incumbent.of(whole, band, float(rounded_bound(np.array(bound), step)))
+        return Incumbent.of(problem, band, float(rounded_bound(np.array(bound), step)))
 
-    reduced, costs = ReducedProblem.of(problem), Costs.of(whole)
+    reduced, costs = ReducedProblem.of(problem), Costs.of(problem)
     if not len(reduced.links):
         yield found(reduced.plan(costs, reduced.links), reduced.settled)
         return
@@ -37,10 +37,10 @@ def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> I
     for work in search.turns():
         bound = reduced.settled + search.lower.sum()
         now = found(reduced.plan(costs, search.band), bound)
-        if best is not None and whole.rank(best.band) < whole.rank(now.band):
+        if best is not None and problem.rank(best.band) < problem.rank(now.band):
             now = found(best.band, bound)
         best = now
-        history.add(work, best, int(problem.changed(best.band).sum()))
+        history.add(work, best, int(problem.displaced(best.band).sum()))
         if best.gap <= max(gap, PRECISION):
             yield best._replace(stopped="gap")
             if not search.could_undo_changes() or history.changes_settled(patience):
@@ -54,8 +54,8 @@ def solve(problem: Interference, gap: float, seed: int, patience: Patience) -> I
 class _Search:
     """The plan and the bound of each part of a reduced problem."""
 
-    def __init__(self, problem: Interference, part: np.ndarray, seed: int) -> None:
-        self._problem, self._part, self._granularity = problem, part, granularity(problem.general)
+    def __init__(self, problem: PlainProblem, part: np.ndarray, seed: int) -> None:
+        self._problem, self._part, self._granularity = problem, part, granularity(problem)
         self._rng, self._bound_rng = np.random.default_rng(seed).spawn(2)
         self.band = best_responses(problem, self._rng)
         self.lower = np.zeros(part.max() + 1)
@@ -63,13 +63,13 @@ class _Search:
         self._unsolved = self._unproven.copy()  # also where fewer changes may do
 
     def could_undo_changes(self) -> bool:
-        return bool((self._problem.changed(self.band) & self._unsolved[self._part]).any())
+        return bool((self._problem.displaced(self.band) & self._unsolved[self._part]).any())
 
     def turns(self) -> Iterator[int]:
         """Work without end, and yield how much each turn was."""
         problem, wanted = self._problem, np.ones(self._problem.links, bool)
-        bound = Bound(problem, self._part, self._bound_rng)
-        annealing = Worker(NeighbourhoodSearch(problem.general, self.band, self._rng).steps(wanted))
+        bound = LagrangianBound(problem, self._part, self._bound_rng)
+        annealing = Worker(NeighbourhoodSearch(problem, self.band, self._rng).steps(wanted))
         bounding, exact = Worker(bound.steps(self._unproven)), Worker(self._exact_steps())
         with ThreadPoolExecutor(1, "mgc-bound") as beside:
             for turn, work in enumerate(
@@ -89,9 +89,9 @@ class _Search:
     def _retire_proven_parts(self, lower: np.ndarray) -> None:
         problem, parts = self._problem, len(self.lower)
         self.lower = np.maximum(self.lower, rounded_bound(lower, self._granularity))
-        cost = np.bincount(self._part[problem.source], problem.entry_costs(self.band), parts)
+        cost = np.bincount(self._part[problem.source], problem.costs[0].values(self.band), parts)
         self._unproven &= self.lower < cost * (1 - PRECISION / 2)
-        changes = np.bincount(self._part, problem.changed(self.band) & problem.may_stay, parts)
+        changes = np.bincount(self._part, problem.displaced(self.band) & problem.may_stay, parts)
         self._unsolved &= self._unproven | (changes > 0)
 
     def _exact_steps(self) -> Iterator[int]:
@@ -106,7 +106,7 @@ class _Search:
                 if self._unsolved[part]:
                     links = members[part]
                     band, lower, done = branching.solve(
-                        problem.among(links).general, self.band[links], work
+                        problem.among(links), self.band[links], work
                     )
                     if band is not None:
                         self.band[links], self._unsolved[part] = band, False

@@ -1,4 +1,4 @@
-"""The search of `assign`. It takes any problem, and uses the shortcuts that its form allows.
+"""The search of `assign`, an algorithm portfolio. It picks the methods by the problem's form.
 
 In turns, the breakout method looks for a plan that keeps every rule, large-neighbourhood search
 lowers the cost, two relaxations raise the bound, and a small problem is tried exactly.
@@ -14,7 +14,7 @@ import numpy as np
 from mgc_jax.channels.bounds import semidefinite
 from mgc_jax.channels.bounds.cliques import overfull_clique
 from mgc_jax.channels.bounds.relaxation import Relaxation
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.channels.problem import Bands, Problem, Rank
 from mgc_jax.channels.search import branching, breakout, enumeration, partition, turns
 from mgc_jax.channels.search.band_classes import BandClasses
@@ -25,8 +25,8 @@ from mgc_jax.channels.search.turns import History, Patience, Worker
 from mgc_jax.model.options import PRECISION
 from mgc_jax.runtime import threads
 
-# Under rules, small problems are as hard as large ones. Up to the second figure, a problem gets the
-# patience of one that is larger by the first.
+# Under rules even small problems are hard. So before a stall, a problem gets the work of one that
+# is `_HARDER` times as large, up to `_HARD_SIZE` carriers and pairs.
 _HARDER, _HARD_SIZE = 100, 300_000
 _HOPELESS = turns.QUICK._replace(least_work=1_000)  # once it is proven that no plan keeps the rules
 _ANNEALING_SHARE = 0.2  # of a turn, while the breakout method has not yet found a valid plan
@@ -49,7 +49,7 @@ def solve(
             found = found._replace(clique=overfull_clique(problem, np.random.default_rng(seed)))
         yield found
     elif problem.is_plain:
-        yield from partition.solve(Interference.of(problem), gap, seed, patience)
+        yield from partition.solve(PlainProblem.of(problem), gap, seed, patience)
     else:
         band = random_plan(problem, np.random.default_rng(seed), first)
         found = Incumbent.of(problem, band, 0.0)

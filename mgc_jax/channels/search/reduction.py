@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mgc_jax.channels.costs import TIE, Costs, fill_costs
-from mgc_jax.channels.overlap import sufficient
-from mgc_jax.channels.plain import Interference
-from mgc_jax.channels.problem import NEW, Bands
+from mgc_jax.channels.overlap import sufficient_bands
+from mgc_jax.channels.plain import PlainProblem
+from mgc_jax.channels.problem import NEW, Bands, graph_of
 from mgc_jax.model.graph import Graph
 from mgc_jax.runtime.native import native
 
@@ -27,28 +27,28 @@ class ReducedProblem:
         links: the free links, by their numbers in the whole.
         bands: the number in the whole of each of its bands.
         fixed: the whole's plan for the pinned links, and `NEW` for all others.
-        easy: the links that were set aside. Each has a band free if those before it go first.
+        peeled: the links that were set aside. Each has a band free if those before it go first.
         settled: the cost among pinned links.
     """
 
-    problem: Interference
+    problem: PlainProblem
     part: Int[np.ndarray, " nodes"]
     links: Int[np.ndarray, " free"]
     bands: Int[np.ndarray, " kept"]
     fixed: Bands
-    easy: Int[np.ndarray, " easy"]
+    peeled: Int[np.ndarray, " peeled"]
     settled: float
 
     @classmethod
-    def of(cls, whole: Interference) -> "ReducedProblem":
+    def of(cls, whole: PlainProblem) -> "ReducedProblem":
         whole, bands = _fewer_bands(whole)
-        easy = _easy_links(whole)
+        peeled = _low_degree_links(whole)
         left = np.ones(whole.links, bool)
-        left[easy] = False
+        left[peeled] = False
         pinned = left & (whole.allowed.sum(axis=1) == 1)
         fixed = np.where(pinned, whole.allowed.argmax(axis=1), NEW)
         among_pinned = pinned[whole.source] & pinned[whole.matrix.indices]
-        settled = float(whole.entry_costs(fixed)[among_pinned].sum())
+        settled = float(whole.costs[0].values(fixed)[among_pinned].sum())
 
         links = np.flatnonzero(left & ~pinned)
         if len(links):  # neighbours stay close in memory
@@ -63,7 +63,9 @@ class ReducedProblem:
         else:
             free = replace(free, max_changes=None)
         problem, part = _with_stand_ins(whole, free, links, part, fixed)
-        return cls(problem, part, links, bands, np.where(pinned, bands[fixed], NEW), easy, settled)
+        return cls(
+            problem, part, links, bands, np.where(pinned, bands[fixed], NEW), peeled, settled
+        )
 
     def plan(self, costs: Costs, band: Bands) -> Bands:
         """The whole's plan from a reduced one, with ties broken. `costs` are the whole's."""
@@ -75,7 +77,7 @@ class ReducedProblem:
         _take_cheapest(
             costs._replace(band_cost=np.where(kept, costs.band_cost, np.inf)),
             plan,
-            self.easy,
+            self.peeled,
             use,
             row,
         )
@@ -85,29 +87,24 @@ class ReducedProblem:
         return plan
 
 
-def _fewer_bands(problem: Interference) -> tuple[Interference, Int[np.ndarray, " kept"]]:
+def _fewer_bands(problem: PlainProblem) -> tuple[PlainProblem, Int[np.ndarray, " kept"]]:
     """Drop the bands that overlap others, where that provably loses nothing."""
     unlimited = problem.allowed.all() and not problem.replanning
-    if (
-        not unlimited
-        or problem.general.bands_alike
-        or (kept := sufficient(problem.overlap)) is None
-    ):
+    if not unlimited or problem.bands_alike or (kept := sufficient_bands(problem.overlap)) is None:
         return problem, np.arange(problem.bands)
     overlap, allowed = problem.overlap[np.ix_(kept, kept)], problem.allowed[:, kept]
-    return replace(problem, overlap=overlap, allowed=allowed), kept
+    return problem.build(problem.matrix, overlap, allowed, problem.start, problem.max_changes), kept
 
 
-def _easy_links(problem: Interference) -> Int[np.ndarray, " easy"]:
-    """A link with too few neighbours to spoil all its bands is easy, and then spoils none."""
-    spoilt_by_one = max((problem.overlap + problem.overlap.T > 0).sum(axis=1).max(), 1)
+def _low_degree_links(problem: PlainProblem) -> Int[np.ndarray, " peeled"]:
+    """The links with too few neighbours to block all their bands. They can be placed last."""
+    blocked_by_one = max((problem.overlap + problem.overlap.T > 0).sum(axis=1).max(), 1)
     choices = np.where(problem.may_stay, 1, problem.allowed.sum(axis=1))
-    graph = Graph(problem.mutual.indptr.astype(np.int64), problem.mutual.indices.astype(np.int32))
-    return peel(graph, -(-choices // spoilt_by_one))[::-1].copy()
+    return _peeling_order(graph_of(problem.mutual), -(-choices // blocked_by_one))[::-1].copy()
 
 
-def peel(graph: Graph, room: Int[np.ndarray, " links"]) -> Int[np.ndarray, " peeled"]:
-    """The links that go, in order, if each goes once it has fewer neighbours left than `room`."""
+def _peeling_order(graph: Graph, room: Int[np.ndarray, " links"]) -> Int[np.ndarray, " peeled"]:
+    """As for a k-core: remove each link once it has fewer neighbours left than its `room`."""
     excess, order = graph.degree - room, np.zeros(graph.links, np.int64)
     return order[: _peel(graph, excess, order)]
 
@@ -133,8 +130,8 @@ def _peel(
 
 
 def _with_stand_ins(
-    whole: Interference, free: Interference, links: np.ndarray, part: np.ndarray, fixed: Bands
-) -> tuple[Interference, Int[np.ndarray, " nodes"]]:
+    whole: PlainProblem, free: PlainProblem, links: np.ndarray, part: np.ndarray, fixed: Bands
+) -> tuple[PlainProblem, Int[np.ndarray, " nodes"]]:
     """Add one pinned link for each part and band, in place of all those that the part touches."""
     pinned = np.flatnonzero(fixed != NEW)
     if not len(pinned) or not len(links):
@@ -149,11 +146,12 @@ def _with_stand_ins(
         for side, key in zip(sides, keys, strict=True)
     )
     their_part, their_band = np.divmod(distinct, whole.bands)
-    problem = replace(
-        free,
+    problem = PlainProblem.build(
         matrix=sparse.block_array([[free.matrix, outgoing], [incoming.T, None]], format="csr"),
+        overlap=free.overlap,
         allowed=np.vstack([free.allowed, their_band[:, None] == np.arange(whole.bands)]),
         start=np.concatenate([free.start, np.full(len(distinct), NEW)]),
+        max_changes=free.max_changes,
     )
     return problem, np.concatenate([part, their_part])
 

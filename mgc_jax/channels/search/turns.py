@@ -20,7 +20,10 @@ EXACT_SHARE = 0.3
 
 
 class Patience(NamedTuple):
-    """A stall is a second half of the work that gains less than these shares of the cost."""
+    """When a search has stalled: the latter half of its work has gained too little.
+
+    `cost` and `bound` are the least gains in each that count, as shares of the plan's cost.
+    """
 
     least_work: float  # for each link and entry, before any stall
     cost: float
@@ -52,7 +55,7 @@ def interleaved(*methods: Iterator[int]) -> Iterator[int]:
 
 
 class Worker:
-    """Draws steps until it has done the work that it was given. Too much counts for next time."""
+    """Runs a method for a budget of work. What it overspends comes off its next budget."""
 
     def __init__(self, steps: Iterator[int]) -> None:
         self._steps, self._owed, self.finished = steps, 0, False

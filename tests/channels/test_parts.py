@@ -7,21 +7,21 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from mgc_jax.channels.bounds.lagrangian import Bound
-from mgc_jax.channels.overlap import Splits, apart, sufficient
-from mgc_jax.channels.plain import Interference
+from mgc_jax.channels.bounds.lagrangian import LagrangianBound
+from mgc_jax.channels.overlap import Splits, non_overlapping, sufficient_bands
+from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.channels.search import branching
 from mgc_jax.channels.search.construction import best_responses, random_plan
 from mgc_jax.channels.search.lns import NeighbourhoodSearch
 from mgc_jax.channels.search.reduction import ReducedProblem
-from tests.channels import as_problem, brute_force, cases, obeys, score, sliding
+from tests.channels.plain import as_problem, brute_force, cases, obeys, score, sliding
 
 
 def bound_of(problem, steps=600):
-    reduced = ReducedProblem.of(Interference.of(problem.without_spare_changes()))
+    reduced = ReducedProblem.of(PlainProblem.of(problem.without_spare_changes()))
     if not len(reduced.links):
         return reduced.settled
-    bound = Bound(reduced.problem, reduced.part, np.random.default_rng(0))
+    bound = LagrangianBound(reduced.problem, reduced.part, np.random.default_rng(0))
     for _ in islice(bound.steps(np.ones(len(bound.lower), bool)), steps):
         pass
     return reduced.settled + bound.lower.sum()
@@ -69,7 +69,7 @@ def test_branching_says_when_its_work_runs_out():
 
 
 def test_the_first_plan_splits_a_clique_evenly():
-    problem = Interference.of(as_problem({"interference": np.ones((30, 30)), "bands": 3}))
+    problem = PlainProblem.of(as_problem({"interference": np.ones((30, 30)), "bands": 3}))
     assert np.bincount(best_responses(problem, np.random.default_rng(0))).tolist() == [10, 10, 10]
 
 
@@ -95,7 +95,7 @@ def test_splits_lie_under_the_overlap(seed, bands):
 
 
 def test_wifi_channels_that_overlap_are_of_no_use_only_where_that_is_proven():
-    assert sufficient(sliding(13, 4)).tolist() == [0, 4, 8, 12]
-    assert sufficient(sliding(11, 5)).tolist() == [0, 5, 10]
-    assert len(apart(sliding(4, 2.5))) == 2
-    assert sufficient(sliding(5, 3) ** 2) is None
+    assert sufficient_bands(sliding(13, 4)).tolist() == [0, 4, 8, 12]
+    assert sufficient_bands(sliding(11, 5)).tolist() == [0, 5, 10]
+    assert len(non_overlapping(sliding(4, 2.5))) == 2
+    assert sufficient_bands(sliding(5, 3) ** 2) is None

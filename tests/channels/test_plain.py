@@ -9,15 +9,9 @@ from scipy import sparse
 
 import mgc_jax as mgc
 from mgc_jax.channels.search import enumeration, turns
-from tests.channels import brute_force, cases, draw_case, highs, obeys, score, sliding
+from tests.channels.plain import brute_force, cases, draw_case, highs, obeys, score, sliding
 
 TRIANGLE = mgc.Network.from_edges(3, [(0, 1), (1, 2), (0, 2)], ids=["a", "b", "c"])
-
-
-@pytest.fixture
-def searched(monkeypatch):
-    """Tiny problems take the way of large ones."""
-    monkeypatch.setattr(enumeration, "fits", lambda problem: False)
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
-"""The fewest bands that cost nothing: search at one count after another, between two bounds.
+"""Graph colouring, or with separations and demands bandwidth multicolouring: the fewest bands.
 
-This is graph colouring, or with separations and demands bandwidth multicolouring.
+A clique bounds their number from below, and first fit from above. Each number in between is a
+problem for `portfolio`.
 """
 
 from collections import deque
@@ -14,10 +15,10 @@ from jaxtyping import Int
 from scipy import sparse
 
 from mgc_jax.channels.bounds.cliques import larger_clique, widest_clique
-from mgc_jax.channels.problem import GONE, NEW, Bands, Problem, Term, name
+from mgc_jax.channels.plain import PlainProblem
+from mgc_jax.channels.problem import GONE, NEW, Bands, Problem, Term, graph_of, name, row_entries
 from mgc_jax.channels.search import portfolio, turns
 from mgc_jax.model import limits
-from mgc_jax.model.graph import Graph
 
 _CLIQUE_TRIES = 3
 _TOO_MANY = "So many are needed, or nearly; is the distance's unit right?"
@@ -33,7 +34,7 @@ class Colouring(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fewest:
+class ColouringProblem:
     """The problem at any number of bands. Carriers that interfere have a `separation` of 1 or more.
 
     `pins` has each carrier's pinned band, or `NEW`. The rest is as in `Problem`.
@@ -74,7 +75,7 @@ class Fewest:
         allowed = (self.pins[:, None] == np.arange(bands)) | (self.pins[:, None] == NEW)
         limit = self.start, self.max_changes
         if self.is_colouring:
-            return Problem.plain(Term(self.separation * 0.5, np.eye(bands)), allowed, *limit)
+            return PlainProblem.build(self.separation * 0.5, np.eye(bands), allowed, *limit)
         links = int(self.link[-1]) + 1
         costs = (Term(sparse.csr_array((links, links)), np.eye(bands)),)
         free = np.broadcast_to(0.0, (links, bands))
@@ -111,10 +112,8 @@ class Fewest:
         matrix, band = self.separation, self.pins.copy()
 
         def lowest_free(carrier: int, lowest: int) -> int:
-            entries = slice(matrix.indptr[carrier], matrix.indptr[carrier + 1])
-            near = zip(
-                band[matrix.indices[entries]].tolist(), matrix.data[entries].tolist(), strict=True
-            )
+            others, distances = row_entries(matrix, carrier)
+            near = zip(band[others].tolist(), distances.tolist(), strict=True)
             for low, high in sorted((b - apart, b + apart) for b, apart in near if b != NEW):
                 if low >= lowest:
                     break
@@ -140,11 +139,11 @@ class Fewest:
 
 
 def solve(
-    task: Fewest, best: Colouring, seed: int, patience: turns.Patience
+    task: ColouringProblem, best: Colouring, seed: int, patience: turns.Patience
 ) -> Iterator[Colouring]:
     """Ever better colourings, and ever higher bounds."""
     rng, separation = np.random.default_rng(seed), task.separation
-    graph = Graph(separation.indptr.astype(np.int64), separation.indices.astype(np.int32))
+    graph = graph_of(separation)
     for _ in range(_CLIQUE_TRIES if task.is_colouring else 0):
         if len(best.clique) < best.bands:
             clique = larger_clique(graph, best.clique, rng)

@@ -20,18 +20,10 @@ from mgc_jax.channels.rules import Rules
 from mgc_jax.channels.search import branching, breakout, cooling, enumeration, turns
 from mgc_jax.channels.search.construction import random_plan
 from mgc_jax.channels.search.lns import NeighbourhoodSearch
-from tests.assign.ruled import OPTIONS, brute_force, cases, check, draw_case
-from tests.channels import as_problem
+from tests.channels.plain import as_problem
+from tests.channels.ruled import OPTIONS, brute_force, cases, check, draw_case
 
 TRIANGLE = mgc.Network.from_edges(3, [(0, 1), (1, 2), (0, 2)], ids=["a", "b", "c"])
-
-
-@pytest.fixture
-def searched(monkeypatch):
-    """Tiny problems take the way of large ones, in short turns."""
-    monkeypatch.setattr(enumeration, "fits", lambda problem: False)
-    monkeypatch.setattr(turns, "CALL_WORK", 200_000)
-    monkeypatch.setattr(turns, "_LEAST_SIZE", 300)
 
 
 def solved(case, **options):
@@ -85,7 +77,7 @@ def test_relaxations_and_cliques_are_true(case):
     problem, (broken, cost, _) = as_problem(case), brute_force(case)
     if problem.carriers and not broken:
         relaxation = Relaxation.of(problem)
-        least = enumeration.solve(relaxation.problem.general).cost
+        least = enumeration.solve(relaxation.problem).cost
         assert relaxation.bound(least) <= cost * (1 + 1e-12)
         assert overfull_clique(problem, np.random.default_rng(0)) is None
 

@@ -6,6 +6,10 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
+from mgc_jax.channels import inputs
+from mgc_jax.channels.carriers import Carriers
+from mgc_jax.channels.matrices import checked_costs
+
 
 def sliding(bands, width):
     """The overlap of evenly spaced channels."""
@@ -107,12 +111,9 @@ def highs(case):
 
 def as_problem(case):
     """The checked problem, for tests of the method's parts."""
-    from mgc_jax.channels import inputs
-    from mgc_jax.channels.carriers import Carriers
-
     rest, ids = dict(case), np.arange(len(case["interference"]))
-    matrix = inputs.checked_matrix(rest.pop("interference"))
+    matrix = checked_costs("interference", rest.pop("interference"))
     carriers = Carriers.checked(ids, *(rest.pop(k, None) for k in ("demand", "pinned", "start")))
     if "max_changes" in rest:
         rest["max_changes"] -= carriers.retired
-    return inputs.checked(matrix, ids, carriers, **rest)
+    return inputs.checked_problem(matrix, ids, carriers, **rest)

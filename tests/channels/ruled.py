@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from hypothesis import strategies as st
 
-from tests.channels import sliding
+from tests.channels.plain import sliding
 
 OPTIONS = "extra_costs", "band_cost", "forbidden", "separation", "demand", "limits", "start"
 

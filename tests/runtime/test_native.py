@@ -82,6 +82,13 @@ def test_a_change_to_a_part_or_a_constant_in_another_file_is_compiled(install, c
     assert len(entries()) == 1, "old versions are deleted"
 
 
+def test_a_part_that_moves_to_another_module_is_compiled(install, compiled):
+    install().advance(5)
+    moved = install()
+    moved.following.__module__ = "toy_loops"
+    assert [moved.advance(5), len(compiled)] == [6, 2]
+
+
 @pytest.mark.parametrize("damage", [lambda b: b[:100], lambda b: b[:-1] + bytes([b[-1] ^ 1])])
 def test_a_damaged_entry_is_replaced(install, compiled, damage):
     install().advance(5)

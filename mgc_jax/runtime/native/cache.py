@@ -127,6 +127,7 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[Any]:
     if isinstance(value, FunctionType):
         if value not in seen:
             seen.add(value)
+            yield value.__module__  # loading the code imports it, so a move makes the code stale
             cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
             yield from _ingredients((value.__code__, value.__defaults__, cells), seen)
             names = sorted(_names(value.__code__))

@@ -14,9 +14,14 @@ BAD_INPUT, INTERRUPTED = 2, 130
 _EXPERIMENTS = {
     "paper": "redo the paper's figures and check its claims",
     "sweep": "redo its density sweep over thousands of networks, on the devices at hand",
+    "fairness": "find what fairness costs in reuse, and whom each objective leaves out",
     "limit": "bracket the best reuse ratio of a large random network",
     "fading": "schedule under fading, against a greedy scheduler",
     "rate": "plan for the sum rate, against FPLinQ and other schedulers",
+}
+_WITH_OWN_FLAGS = {
+    "bench": "measure speed and quality against other solvers",
+    "gpu": "check solve on this machine's GPU, and time it beside the CPU",
 }
 
 
@@ -28,8 +33,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str]) -> int:
     """Run one experiment and return the exit status."""
     try:
-        if argv and argv[0] == "bench":
-            return import_module("experiments.bench").main(list(argv[1:]))
+        if argv and argv[0] in _WITH_OWN_FLAGS:
+            return import_module(f"experiments.{argv[0]}").main(list(argv[1:]))
         _run(_parser().parse_args(argv))
     except (ValueError, OSError) as error:
         print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
@@ -67,7 +72,8 @@ def _parser() -> argparse.ArgumentParser:
                 f"--{flag}", dest="size", action="store_const", const=flag, help=effect
             )
         command.set_defaults(size="full")
-    commands.add_parser("bench", help="measure speed and quality against other solvers")
+    for name, text in _WITH_OWN_FLAGS.items():
+        commands.add_parser(name, help=text)
     return parser
 
 

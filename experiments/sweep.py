@@ -11,17 +11,15 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax.sharding import PartitionSpec
 from jaxtyping import Array
 from matplotlib.figure import Figure
 
 import mgc_jax as mgc
+from experiments import sharding
 from experiments.report import curve, panels, save, style
+from experiments.sharding import POINT
 from experiments.store import Row, Store
 from experiments.tables import grid, groups, over_seeds
-
-_POINT = ("vertex_density", "edge_density")
 
 
 @dataclass(frozen=True)
@@ -76,32 +74,16 @@ def bed(settings: Settings) -> Bed:
     return one
 
 
-def solver(settings: Settings) -> Callable[[float, float, int], Row]:
+def solver(settings: Settings) -> sharding.Chunk:
     """From two densities and a first seed to the results of one chunk."""
-    draw, mesh = (
-        bed(settings),
-        jax.make_mesh((jax.local_device_count(),), ("seeds",), devices=jax.local_devices()),
-    )
+    draw = bed(settings)
 
     def trial(vertex: Array, edge: Array, seed: Array) -> Row:
         network, utility = draw(vertex, edge, seed)
         solution = mgc.solve(network, utility)
         return {"ratio": solution.reuse_ratio, "overflow": network.overflow}
 
-    same, split = PartitionSpec(), PartitionSpec("seeds")
-    trials = jax.vmap(trial, (None, None, 0))
-    sharded = jax.jit(
-        jax.shard_map(trials, mesh=mesh, in_specs=(same, same, split), out_specs=split)
-    )
-
-    def chunk(vertex_density: float, edge_density: float, first: int) -> Row:
-        seeds = first + np.arange(settings.chunk + -settings.chunk % mesh.size)
-        with jax.set_mesh(mesh):
-            found = sharded(vertex_density, edge_density, jax.device_put(seeds, split))
-        count = min(settings.chunk, settings.seeds - first)
-        return {name: np.asarray(values)[:count].tolist() for name, values in found.items()}
-
-    return chunk
+    return sharding.in_chunks(trial, settings.chunk, settings.seeds)
 
 
 def run(store: Store, settings: Settings) -> None:
@@ -115,23 +97,19 @@ def run(store: Store, settings: Settings) -> None:
         )
         return {"optimum": plan.upper_bound / max(plan.assignment.size, 1)}
 
-    points = dict(zip(_POINT, (settings.vertex_densities, settings.edge_densities), strict=True))
+    points = dict(zip(POINT, (settings.vertex_densities, settings.edge_densities), strict=True))
     firsts, few = range(0, settings.seeds, settings.chunk), min(settings.proven, settings.seeds)
-    samples = [
-        {name: chunk[name] for name in _POINT} | {"ratio": ratio, "overflow": overflow}
-        for chunk in store.collect("chunks", grid(**points, first=firsts), solver(settings))
-        for ratio, overflow in zip(chunk["ratio"], chunk["overflow"], strict=True)
-    ]
+    samples = sharding.samples(store, solver(settings), points, firsts)
     proofs = store.collect("proofs", grid(**points, seed=range(few)), prove)
-    by_point = groups(samples, *_POINT)
+    by_point = groups(samples, *POINT)
     for proof in proofs:
-        ratio = by_point[tuple(proof[name] for name in _POINT)][proof["seed"]]["ratio"]
+        ratio = by_point[tuple(proof[name] for name in POINT)][proof["seed"]]["ratio"]
         proof["share"] = ratio / proof["optimum"] if proof["optimum"] else 1.0
     rows = [
         held | {"proven": held["seeds"]} | row
         for row, held in zip(
-            over_seeds(samples, _POINT, ("ratio", "overflow")),
-            over_seeds(proofs, _POINT, ("optimum", "share")),
+            over_seeds(samples, POINT, ("ratio", "overflow")),
+            over_seeds(proofs, POINT, ("optimum", "share")),
             strict=True,
         )
     ]

@@ -11,10 +11,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from mgc_jax.kernels.mapping import by_shard, one_by_one
-from mgc_jax.kernels.padded import drawing, near
-from mgc_jax.kernels.padded.neighbours import Neighbours, from_matrix
-from mgc_jax.model import capacities, checks, device_checks
+from mgc_jax.device import batching, capacities, drawing, near
+from mgc_jax.model import checks, device_checks
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.problem import check_network
 from mgc_jax.network import Network
@@ -39,7 +37,7 @@ class PaddedNetwork:
     present: Bool[Array, " links"]
     positions: Float[Array, "links 2"] | None
     weights: Float[Array, " links"]
-    neighbours: Neighbours
+    neighbours: Int[Array, "links degree"]
     _cramped: Bool[Array, " links"]  # it has more neighbours than its list holds
     _dropped: Int[Array, ""]  # links that were drawn and found no place
     _geographic: Bool[Array, ""]
@@ -85,6 +83,7 @@ class PaddedNetwork:
         """
         key = device_checks.key(key)
         rows, cols = checks.whole("rows", rows, 1), checks.whole("cols", cols, 1)
+        capacities.side(max(rows, cols))
         vertex = device_checks.number("vertex_density", vertex_density)
         edge = device_checks.number("edge_density", edge_density, most=1)
         if checks.traced(vertex) and (links is None or degree is None):
@@ -121,11 +120,15 @@ class PaddedNetwork:
         if points.ndim != 2 or points.shape[1] != 2:
             raise ValueError(f"xy has shape {points.shape}; give one pair a link, shape (links, 2)")
         present, weights = _labels(len(points), present, weights)
+        if not checks.traced(points):
+            counted = True if checks.traced(present) else present[:, None]
+            checks.numbers("xy", np.where(counted, points, 0))
         if device_checks.any_traced(points, distance, present):
             degree = capacities.degree(degree, len(points), usual=64)
-            return _from_positions(points, distance, present, weights, degree)
+            positions = device_checks.on_device("xy", points)
+            parts = (positions, None) if checks.traced(points) else near.in_two_parts(points)
+            return _from_positions(positions, parts, distance, present, weights, degree)
         slots = np.flatnonzero(present)
-        checks.numbers("xy", np.where(present[:, None], points, 0))
         edges = slots[Network.from_positions(points[slots], distance).edges]
         return cls._from_edges(edges, present, points, weights, degree)
 
@@ -162,7 +165,7 @@ class PaddedNetwork:
         if edges is not None:
             edges = edges[present[edges].all(axis=1)]
             return cls._from_edges(edges, present, positions, weights, degree)
-        lists = from_matrix(
+        lists = near.from_matrix(
             matrix.astype(bool), present, capacities.degree(degree, links, usual=256)
         )
         return _assembled(present, positions, weights, *lists)
@@ -286,17 +289,26 @@ def _assembled(
 def _random(
     key: Array, vertex: Array, edge: Array, rows: int, cols: int, links: int, degree: int
 ) -> PaddedNetwork:
-    draw = by_shard(partial(drawing.draw, height=rows, width=cols, links=links, degree=degree))
-    xy, present, neighbours, cramped, dropped = draw(key, *lax.stop_gradient((vertex, edge)))
-    return _assembled(present, xy, 1.0, neighbours, cramped, dropped)
+    real, shaped = jnp.result_type(float), jax.ShapeDtypeStruct
+    draw = partial(drawing.draw, size=(rows, cols), links=links, degree=degree, real=real)
+    bits = jax.random.bits(key, (2,), jnp.uint32)
+    arguments = bits, jnp.asarray(vertex, jnp.float32), jnp.asarray(edge, jnp.float32)
+    results = shaped((links, 2), real), shaped((), jnp.int32), *_list_shapes(links, degree)
+    xy, count, neighbours, cramped = batching.run(draw, arguments, results, chunk=1)
+    present = lax.iota(jnp.int32, links) < count
+    return _assembled(present, xy, 1.0, neighbours, cramped, jnp.maximum(count - links, 0))
 
 
 @partial(jax.jit, static_argnames="degree")
 def _from_positions(
-    xy: Array, distance: Array, present: Array, weights: Array, degree: int
+    xy: Array, parts: tuple, distance: Array, present: Array, weights: Array, degree: int
 ) -> PaddedNetwork:
-    xy = xy.astype(jnp.result_type(float))
     present &= jnp.isfinite(xy).all(axis=1)
-    find = by_shard(one_by_one(partial(near.in_own_order, degree=degree)))
-    lists = find(*lax.stop_gradient((xy, present, jnp.asarray(distance, xy.dtype))))
+    arguments = present.astype(jnp.int32), *parts, jnp.asarray(distance, xy.dtype)
+    find = partial(near.in_own_order, degree=degree)
+    lists = batching.run(find, arguments, _list_shapes(len(xy), degree), chunk=1)
     return _assembled(present, xy, weights, *lists)
+
+
+def _list_shapes(links: int, degree: int) -> tuple[jax.ShapeDtypeStruct, jax.ShapeDtypeStruct]:
+    return jax.ShapeDtypeStruct((links, degree), jnp.int32), jax.ShapeDtypeStruct((links,), bool)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -118,6 +119,15 @@ class Plan:
 
         caption = f"reuse ratio {self.reuse_ratio:.3g}, gap {self.gap:.2%}"
         return plot_plan(self.network, self.assignment, caption, path, ax=ax)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write a row for each link, with its id, position, weight and bands.
+
+        The extension picks the format, as for the command's `--out`.
+        """
+        from mgc_jax.io.plans.writing import write_network_plan
+
+        write_network_plan(Path(path), self.network, self.assignment)
 
     def _notes(self) -> list[str]:
         notes = []

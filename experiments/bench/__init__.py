@@ -16,7 +16,8 @@ STUDIES = {
     "drawn": "device",
     "shares": "device",
     "unplaced": "device",
-    "steps": "device",
+    "tied": "device",
+    "gpu": "gpu_counts",
     "tenfold": "device",
     "throughput": "speed",
     "scale": "speed",
@@ -75,6 +76,9 @@ def main(argv: Sequence[str]) -> int:
         for name in args.only or STUDIES:
             if name in _ON_FILES and not os.environ.get("MGC_DATA"):
                 print(f"\n{name}: skipped, since MGC_DATA names no folder of site lists")
+                continue
+            if name == "gpu" and not find_spec("jax_plugins"):
+                print("\ngpu: skipped, since JAX's CUDA plugin is not installed; it needs no card")
                 continue
             study = getattr(import_module(f"{__name__}.{STUDIES[name]}"), name)
             rows = study(store, settings)

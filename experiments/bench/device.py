@@ -11,68 +11,68 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.io
-from jaxtyping import Array
 
 import mgc_jax as mgc
+from experiments import trials
 from experiments.bench.apart import apart, peak_mebibytes, timed
 from experiments.bench.bed import FOUR_SETTINGS, Settings, weighted
 from experiments.bench.peers import Peers
-from experiments.bench.steps import on_a_gpu, steps_in_a_row
 from experiments.store import Row, Store
 from experiments.tables import grid, over_seeds
 
-_BANDS = 8
 _TURNS = 5
-
-
-def _trial(key: Array, rows: int, cols: int) -> tuple[mgc.PaddedNetwork, Any, Array]:
-    for_network, for_fading = jax.random.split(key)
-    network = mgc.PaddedNetwork.random(
-        for_network, rows, cols, vertex_density=2.4, edge_density=0.8
-    )
-    utility = mgc.shannon_utility(10 * jax.random.exponential(for_fading, (network.links, _BANDS)))
-    return network, utility, mgc.solve(network, utility).value
+_DRAWN = {"8 weighted bands": (8, True), "1 weighted band": (1, True), "unit weights": (1, False)}
+_TIED: dict[str, tuple[int, bool, Row]] = {
+    "fair, 6 equal bands": (6, False, {"objective": "fair"}),
+    "fair, 6 weighted bands": (6, True, {"objective": "fair"}),
+    "one of 3 equal bands each": (3, False, {"max_bands": 1}),
+    "one of 3 weighted bands each": (3, True, {"max_bands": 1}),
+}
 
 
 def drawn(store: Store, settings: Settings) -> list[Row]:
-    """New networks of 20 × 20 cells at (2.4, 0.8) with 8 bands, a second, on one warm core."""
-    rows = store.result("drawn", {}, lambda: apart(_drawn, settings.networks // 4))
-    return [row | {"solve's lead": rows[0]["networks/s"] / row["networks/s"]} for row in rows]
+    """New networks of 20 × 20 cells at (2.4, 0.8), a second, on one warm core."""
+    rows = []
+    for case, (bands, unequal) in _DRAWN.items():
+        measure = partial(apart, _drawn, settings.networks // 2, bands, unequal)
+        own = store.result(f"drawn, {case}", {}, measure)
+        ours = own[0]["networks/s"]
+        rows += [{"case": case} | row | {"solve's lead": ours / row["networks/s"]} for row in own]
+    return rows
 
 
-def _drawn(count: int) -> list[Row]:
-    trial, keys = partial(_trial, rows=20, cols=20), jax.random.split(jax.random.key(0), count)
-    values = jax.jit(jax.vmap(lambda key: trial(key)[2]))
-    run, compiling = timed(lambda: values.lower(keys).compile())
-    draw = jax.jit(lambda key: trial(key)[:2])
-    cases = [
-        (n.to_network(), u[n.present].astype(float)) for n, u in jax.device_get([*map(draw, keys)])
-    ]
-    networks, utilities = zip(*cases, strict=True)
-    optimum = sum(plan.value for plan in mgc.allocate_batch(networks, utility=utilities, gap=0))
-    peers = [Peers(network) for network in networks]
+def _drawn(count: int, bands: int, unequal: bool) -> list[Row]:
+    keys = jax.random.split(jax.random.key(0), count)
+    program = (
+        jax.jit(jax.vmap(lambda key: trials.solved(key, bands, unequal)[0])).lower(keys).compile()
+    )
+    cases = trials.on_the_host(
+        *jax.jit(jax.vmap(lambda key: trials.drawn(key, bands, unequal)))(keys)
+    )
+    peers = [Peers(network) for network, _ in cases]
 
     def ours() -> tuple[float, float]:
-        found, seconds = timed(run, keys)
+        found, seconds = timed(program, keys)
         return float(found.sum()), seconds
 
-    def on_the_host() -> tuple[float, float]:
-        plans, seconds = timed(mgc.allocate_batch, networks, utility=utilities, method="fast")
-        return sum(plan.value for plan in plans), seconds
+    def proven() -> tuple[float, float]:
+        found = [timed(mgc.allocate, n, utility=u, gap=0, progress=False) for n, u in cases]
+        return sum(plan.value for plan, _ in found), sum(seconds for _, seconds in found)
 
     def theirs(screen: str) -> tuple[float, float]:
         answers = [
             peer.learn_and_reduce(band, 10, screen=screen)
-            for peer, utility in zip(peers, utilities, strict=True)
+            for peer, (_, utility) in zip(peers, cases, strict=True)
             for band in utility.T
         ]
         return sum(a.value for a in answers), sum(a.seconds for a in answers)
 
-    ways = {"solve, with drawing": ours, "allocate_batch, fast": on_the_host}
+    ways = {"solve, with drawing": ours, "allocate, proven": proven}
     ways |= {f"LearnAndReduce {s}": partial(theirs, s) for s in ("initial_tight", "never")}
     # In turns, so that a slow spell of the machine hits all alike. The first turn warms up.
     turns = [[way() for way in ways.values()] for _ in range(_TURNS + 1)][1:]
-    rows = [
+    optimum = turns[0][1][0]
+    return [
         {
             "solver": name,
             "share": own[0][0] / optimum,
@@ -80,8 +80,40 @@ def _drawn(count: int) -> list[Row]:
         }
         for name, own in zip(ways, zip(*turns, strict=True), strict=True)
     ]
-    rows[0]["compile s"] = compiling
-    return rows
+
+
+def tied(store: Store, settings: Settings) -> list[Row]:
+    """Tied bands on 20 × 20 cells at (2.4, 0.8), on one core, beside `certified`."""
+
+    def measure(problem: str) -> Row:
+        return apart(_tied, max(settings.networks // 8, 2), 0.6 * settings.seconds, *_TIED[problem])
+
+    return store.collect("tied", grid(problem=_TIED), measure)
+
+
+def _tied(count: int, seconds: float, bands: int, unequal: bool, options: Row) -> Row:
+    keys = jax.random.split(jax.random.key(0), count)
+    batch = jax.jit(jax.vmap(partial(trials.drawn, bands=bands, weighted=unequal)))(keys)
+    plain, ours, tight = (
+        jax.jit(jax.vmap(partial(mgc.solve, **how))).lower(*batch).compile()
+        for how in ({}, options, options | {"bound": True})
+    )
+
+    def seconds_of(program: Any) -> float:
+        return timed(lambda: program(*batch).value)[1]
+
+    times = np.median([[*map(seconds_of, (plain, ours, tight))] for _ in range(_TURNS)], axis=0)
+    mgc.compile()
+    certified: Any = partial(mgc.allocate, time_limit=seconds, progress=False, **options)
+    plans = [certified(network, utility=u) for network, u in trials.on_the_host(*batch)]
+    return {
+        "share": float(np.mean(ours(*batch).value / np.array([plan.value for plan in plans]))),
+        "ms a network": 1000 * times[1] / count,
+        "times a plain solve": times[1] / times[0],
+        "proven gap": float(tight(*batch).gap.mean()),
+        "with the bound": times[2] / times[0],
+        "gap of certified": float(np.mean([plan.gap for plan in plans])),
+    }
 
 
 def shares(store: Store, settings: Settings) -> list[Row]:
@@ -140,30 +172,9 @@ def unplaced(store: Store, settings: Settings) -> list[Row]:
     return store.result("unplaced", {}, measure)
 
 
-def steps(store: Store, settings: Settings) -> list[Row]:
-    """Loop steps in a row, traced for a GPU, for 64 bands at (2.4, 0.8)."""
-
-    def measure(rows: int, cols: int) -> Row:
-        network = weighted(rows, cols, 2.4, 0.8, 1)[0]
-        padded = mgc.PaddedNetwork.from_network(network)
-        utility = jax.ShapeDtypeStruct((len(network), 64), np.float32)
-        draw = partial(mgc.PaddedNetwork.random, rows=rows, cols=cols, vertex_density=2.4)
-        with on_a_gpu():
-            ways: dict[str, Any] = {m: mgc.Solver(network, m) for m in ("fast", "paper")}
-            ways |= {
-                f"solve, bound={b}": partial(mgc.solve, padded, bound=b) for b in (False, True)
-            }
-            counts = {name: steps_in_a_row(way, utility) for name, way in ways.items()}
-            counts["drawing"] = steps_in_a_row(draw, jax.random.key(0))
-        return {"links": len(network)} | counts
-
-    sizes = [(settings.rows, settings.cols), (2 * settings.rows, 5 * settings.cols)]
-    return store.collect("steps", [{"rows": r, "cols": c} for r, c in sizes], measure)
-
-
 def tenfold(store: Store, settings: Settings) -> list[Row]:
     """Drawing and solving 8 bands, warm: ten times the links, and ten times the networks."""
-    count = settings.networks // 4
+    count = settings.networks // 2
     pairs = {
         "links": [(settings.rows, settings.cols, 1), (2 * settings.rows, 5 * settings.cols, 1)],
         "networks": [(20, 20, count), (20, 20, 10 * count)],
@@ -179,7 +190,7 @@ def _tenfold(sizes: list[list[int]]) -> Row:
     runs, memory = [], []
     for rows, cols, count in sizes:
         keys = jax.random.split(jax.random.key(0), count)
-        values = jax.vmap(lambda key, rows=rows, cols=cols: _trial(key, rows, cols)[2])
+        values = jax.vmap(lambda key, size=(rows, cols): trials.solved(key, 8, size=size)[0])
         compiled: Any = jax.jit(values).lower(keys).compile()
         runs.append(partial(compiled, keys))
         memory.append(compiled.memory_analysis().temp_size_in_bytes / 2**20)

@@ -5,11 +5,9 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxtyping import Array
 
 from mgc_jax.kernels.primitives import on_cpu
 
@@ -26,7 +24,7 @@ def one_by_one(function: Callable) -> Callable:
 
 
 def by_shard(function: Callable) -> Callable:
-    """`function`, where each device takes its own members of a batch that a mesh splits explicitly.
+    """`function`, where each device takes its own members of a batch that a mesh splits.
 
     JAX cannot work out the sharding of sorts, gathers and loops by itself. Any other split axis of
     an argument is put together first.
@@ -34,15 +32,24 @@ def by_shard(function: Callable) -> Callable:
 
     def over(run: Callable, batch: list, rest: list) -> Any:
         mapped = jax.vmap(run, (None, 0))
-        split = [s for leaf in jax.tree.leaves(batch) if (s := jax.typeof(leaf).sharding).spec[0]]
-        if not split:
+        leaves = jax.tree.leaves(batch)
+        shardings = [jax.typeof(leaf).sharding for leaf in leaves]
+        if split := [sharding for sharding in shardings if sharding.spec[0]]:
+            mesh, spec = split[0].mesh, PartitionSpec(split[0].spec[0])
+            batch = jax.sharding.reshard(batch, NamedSharding(mesh, spec))
+        elif automatic := [s.mesh for s in shardings if _splits(s.mesh, len(leaves[0]))]:
+            mesh, spec = automatic[0], PartitionSpec(automatic[0].axis_names)
+        else:
             return mapped(rest, batch)
-        mesh, spec = split[0].mesh, PartitionSpec(split[0].spec[0])
-        batch = jax.sharding.reshard(batch, NamedSharding(mesh, spec))
         return on_shards(mapped, mesh, (PartitionSpec(), spec), spec)(rest, batch)
 
     mapped = _mapped_by(over, function, nested=False)
     return lambda *arguments: mapped(*jax.tree.map(whole, arguments))
+
+
+def _splits(mesh: Any, members: int) -> bool:
+    """Whether `mesh` is automatic, and has as many members for each of several devices."""
+    return mesh.size > 1 and mesh.are_all_axes_auto and members % mesh.size == 0
 
 
 def on_shards(function: Callable, mesh: Any, in_specs: Any, out_spec: PartitionSpec) -> Callable:
@@ -65,14 +72,6 @@ def whole(array: Any, axis: int | None = None) -> Any:
     if keep == list(sharding.spec):
         return array
     return jax.sharding.reshard(array, sharding.update(spec=PartitionSpec(*keep)))
-
-
-def varying_with(array: Array, *others: Any) -> Array:
-    """`array`, as the start of a loop that reads `others`.
-
-    Under `shard_map` a loop's start must be marked as differing between devices if its end is.
-    """
-    return array + sum(jnp.zeros_like(o, array.dtype, shape=()) for o in jax.tree.leaves(others))
 
 
 def _mapped_by(over: Callable, function: Callable, nested: bool = True) -> Callable:

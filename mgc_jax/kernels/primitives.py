@@ -10,7 +10,7 @@ from jaxtyping import Array, Int
 
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
-except ImportError:  # it is experimental, and only `tight_scan`'s speed depends on it
+except ImportError:  # it is experimental, and only speed depends on it
     set_xla_metadata = None  # type: ignore[assignment]
 
 
@@ -24,24 +24,16 @@ def rows(table: Array, *index: Array) -> Array:
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def stored(array: Array) -> Array:
-    """`array`, written to memory once on a CPU.
-
-    XLA would rather fuse its arithmetic into a gather that reads it, and so redo it for every
-    read, unvectorised. It drops an `optimization_barrier` before it fuses, but never fuses through
-    a loop, even one of no rounds.
-    """
-    if not on_cpu():
-        return array
-    rounds = lax.optimization_barrier(jnp.int32(0))
-    return lax.fori_loop(jnp.int32(0), rounds, lambda _, array: jnp.zeros_like(array), array)
+def written(table: Array, index: Array, values: Array, unique: bool = False) -> Array:
+    """`table` with `values` at indices known to be in range."""
+    return table.at[index].set(
+        values, unique_indices=unique, mode="promise_in_bounds", wrap_negative_indices=False
+    )
 
 
 def inverse(order: Int[Array, " count"]) -> Int[Array, " count"]:
     """Where each index stands in the permutation `order`."""
-    slots = jnp.zeros_like(order).at[order]
-    place = lax.iota(order.dtype, len(order))
-    return slots.set(place, unique_indices=True, mode="promise_in_bounds")
+    return written(jnp.zeros_like(order), order, lax.iota(order.dtype, len(order)), unique=True)
 
 
 def scramble(count: int) -> Int[Array, " count"]:
@@ -49,9 +41,9 @@ def scramble(count: int) -> Int[Array, " count"]:
     return mix(jnp.arange(1, count + 1, dtype=jnp.int32))
 
 
-def noise(links: int, seed: Array) -> Int[Array, " links"]:
+def noise(link: Array, seed: Array) -> Array:
     """Pseudo-random bits for each link. Bands share them, so equal bands get equal plans."""
-    return mix(scramble(links) ^ mix(seed))
+    return mix(mix(link + 1) ^ mix(seed))
 
 
 def mix(bits: Int[Array, " *shape"]) -> Int[Array, " *shape"]:
@@ -62,15 +54,27 @@ def mix(bits: Int[Array, " *shape"]) -> Int[Array, " *shape"]:
     return bits
 
 
-def tight_scan(step: Callable, carry: Any, xs: Any = None, length: int | None = None) -> Array:
-    """The stacked outputs of `lax.scan`, with a hint that a CPU run the loop as one kernel.
+def hinted(function: Callable, one_kernel: bool = False) -> Callable:
+    """`function`, with a hint that XLA's CPU compiler fuse nothing into it or out of it.
 
-    Unhinted, XLA's CPU runtime launches every operation of every step apart and hands some to
-    other threads, which costs several times the arithmetic. The hint is the one that XLA itself
-    puts on small loops. It changes no result, and other backends do not get it. It made a `Solver`
-    2.5 times as quick under JAX 0.10, and 1.4 times under 0.12.
+    With `one_kernel` it is also compiled as a whole. XLA's CPU runtime otherwise launches every
+    operation of every step of a loop apart, which costs several times the arithmetic of a small
+    one. These are the hints that XLA itself puts on small loops, and they change no result.
     """
-    if not on_cpu() or set_xla_metadata is None:
+    if set_xla_metadata is None:
+        return function
+    hints = {"inlineable": "false"} | ({"xla_cpu_small_call": "true"} if one_kernel else {})
+    return lambda *arguments: set_xla_metadata(jax.jit(function)(*arguments), **hints)
+
+
+def tight_scan(step: Callable, carry: Any, xs: Any = None, length: int | None = None) -> Array:
+    """The stacked outputs of `lax.scan`, as one kernel where it is lowered for a CPU.
+
+    That made a `Solver` 2.5 times as quick under JAX 0.10, and 1.4 times under 0.12.
+    """
+
+    @jax.jit
+    def scan(carry: Any, xs: Any) -> Array:
         return lax.scan(step, carry, xs, length)[1]
-    outputs = jax.jit(lambda carry, xs: lax.scan(step, carry, xs, length))(carry, xs)[1]
-    return set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+
+    return lax.platform_dependent(carry, xs, cpu=hinted(scan, one_kernel=True), default=scan)

@@ -16,7 +16,7 @@ _HOT, _COLD = 0.3, 0.05  # temperatures, as shares of a link's own weight
 _RELUCTANCE = 0.5  # a swap that changes nothing is asked for with probability e^-this
 _DRAW_BITS = 16
 _TIE_BITS = 12  # beside a weight in an int32
-_GREEDY_ROUNDS = 3  # more gain next to nothing
+_HELD = 1 << 14  # a rank above every lottery ticket
 
 
 class Graph(Protocol):
@@ -41,46 +41,81 @@ def anneal(
 
     def step(carry: tuple[Array, Chosen, Chosen, Float[Array, " bands"]]) -> tuple:
         turn, chosen, best, record = carry
-        progress = turn.astype(jnp.float32) / steps.astype(jnp.float32)
+        progress = turn.astype(jnp.float32) / jnp.maximum(steps, 1).astype(jnp.float32)
         heat = hot * (_COLD / hot) ** progress
-        bits, low = noise(len(weight), seed + turn)[:, None], (1 << _DRAW_BITS) - 1
+        bits, low = _noise(weight, seed + turn), (1 << _DRAW_BITS) - 1
         draw, ticket = bits & low, bits >> _DRAW_BITS & low
         luck = jnp.log((draw.astype(jnp.float32) + 0.5) / (1 << _DRAW_BITS)) + _RELUCTANCE
-        evicted = graph.load(jnp.where(chosen, weight, 0))
+        held = jnp.where(chosen, weight, 0)
+        evicted = graph.load(held)
         gain = (weight - evicted).astype(jnp.float32)
         asks = (weight > 0) & ~chosen & (gain > heat * real * luck)
         priority = 1 + ticket + jnp.where(evicted == 0, 1 << _DRAW_BITS, 0)
-        chosen = _swapped(graph, chosen, jnp.where(asks, priority, 0))
-        value = jnp.where(chosen, real, 0).sum(axis=0)
-        best = jnp.where((value > record)[None, :], chosen, best)
+        chosen = _swapped(graph, weight, held, jnp.where(asks, priority, 0)) > 0
+        value = jnp.where(chosen, real, 0).sum(axis=-2, keepdims=True)
+        best = jnp.where((value > record) & (turn < steps), chosen, best)
         return turn + 1, chosen, best, jnp.maximum(value, record)
 
-    start = jnp.int32(0), chosen, chosen, jnp.where(chosen, real, 0).sum(axis=0)
-    return lax.while_loop(lambda carry: carry[0] < steps, step, start)[2]
+    start = jnp.int32(0), chosen, chosen, jnp.where(chosen, real, 0).sum(-2, keepdims=True)
+    return lax.while_loop(lambda carry: carry[0] < steps.max(), step, start)[2]
 
 
-def completed(graph: Graph, weight: Weight, chosen: Chosen, seed: Array) -> Chosen:
+def completed(
+    graph: Graph, weight: Weight, chosen: Chosen, seed: Array, evicting: Array | bool = True
+) -> Chosen:
     """A plan with no conflict, to which no link of positive weight can be added.
 
-    Of two chosen links in conflict the lighter goes. Then the swaps that gain most are made, for a
-    few rounds. After those only free links come in, and by lot, which keeps the rounds few.
+    Of two chosen links in conflict the lighter goes. If `evicting`, the swaps that gain most are
+    then made. A second round of those would gain next to nothing.
     """
+    tie_break = _noise(weight, seed) & (1 << _TIE_BITS) - 1
 
-    def one_round(carry: tuple[Chosen, Weight, Array]) -> tuple[Chosen, Weight, Array]:
-        chosen, merit, turn = carry
-        tie_break = noise(len(weight), seed + turn)[:, None] & (1 << _TIE_BITS) - 1
-        priority = jnp.where(merit > 0, merit << _TIE_BITS | tie_break, 0)
-        chosen = _swapped(graph, chosen, priority)
-        evicted = graph.load(jnp.where(chosen, weight, 0))
-        free = ((weight > 0) & (evicted == 0)).astype(jnp.int32)
-        merit = jnp.where(turn < _GREEDY_ROUNDS, weight - evicted, free)
-        return chosen, jnp.where(chosen, 0, merit), turn + 1
+    def winners(merit: Weight) -> Weight:
+        return _outranking(graph, (merit << _TIE_BITS | tie_break) * _flag(merit))
 
-    start = jnp.zeros_like(chosen), jnp.where(chosen, weight, 0), jnp.zeros_like(weight, shape=())
-    return lax.while_loop(lambda c: (c[2] == 0) | (c[1] > 0).any(), one_round, start)[0]
+    kept = winners(jnp.where(chosen, weight, 0))
+    gain = jnp.maximum(weight * (1 - kept) - graph.load(weight * kept), 0)
+    new = winners(gain * jnp.asarray(evicting, jnp.int32))
+    return _filled(graph, weight, (kept + new) * _HELD + new, seed)
 
 
-def _swapped(graph: Graph, chosen: Chosen, priority: Weight) -> Chosen:
+def _filled(graph: Graph, weight: Weight, rank: Weight, seed: Array) -> Chosen:
+    """Luby's algorithm: free links draw tickets, and those that outrank their neighbours come in.
+
+    A link is in the plan if its `rank` is `_HELD` or more. One with a higher neighbour leaves in
+    the first round, and the links that this frees draw in the second.
+    """
+    wanted = _flag(weight).astype(jnp.int16)
+
+    def one_round(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rank, turn = carry
+        ticket = (_noise(weight, seed + turn) & _HELD - 1 | 1).astype(jnp.int16)
+        heard = graph.highest(rank)
+        free = wanted * jnp.clip(_HELD - heard, 0, 1)
+        return jnp.maximum(jnp.clip(rank - heard, 0, 1) * _HELD, free * ticket), turn + 1
+
+    def unfinished(carry: tuple[Array, Array]) -> Array:
+        rank, turn = carry
+        return (turn < 2) | ((rank & _HELD - 1).max() > 0)
+
+    return lax.while_loop(unfinished, one_round, (rank.astype(jnp.int16), jnp.int32(0)))[0] > 0
+
+
+def _flag(values: Weight) -> Weight:
+    """1 where a value is above 0. On a CPU, booleans keep loops over few bands from vectorising."""
+    return jnp.minimum(values, 1)
+
+
+def _noise(weight: Weight, seed: Array) -> Array:
+    return noise(lax.broadcasted_iota(jnp.int32, (*weight.shape[:-1], 1), weight.ndim - 2), seed)
+
+
+def _swapped(graph: Graph, weight: Weight, held: Weight, priority: Weight) -> Weight:
     """Links of a priority above 0 ask to come in. Those that outrank all their neighbours do."""
-    new = priority > graph.highest(priority)
-    return new | chosen & (graph.highest(new.astype(jnp.int32)) == 0)
+    new = _outranking(graph, priority)
+    return new * weight | held * (1 - graph.highest(new))
+
+
+def _outranking(graph: Graph, priority: Weight) -> Weight:
+    """1 where a link's priority is above 0 and above that of all its neighbours."""
+    return jnp.clip(priority - graph.highest(priority), 0, 1)

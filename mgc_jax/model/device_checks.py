@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mgc_jax.model import checks
+from mgc_jax.model import checks, problem
 
 
 def any_traced(*trees: Any) -> bool:
@@ -43,6 +43,7 @@ def number(name: str, value: Any, most: float = np.inf) -> Any:
 
 def array(name: str, value: Any, dtype: type | None = np.float64) -> Any:
     """Real numbers, finite or not: a traced array, or else one of NumPy."""
+    checks.fits(name, value)
     try:
         result = jnp.asarray(value) if any_traced(value) else np.asarray(value)
         if np.iscomplexobj(result):
@@ -94,6 +95,8 @@ def utility(value: Any, present: jax.Array) -> jax.Array:
     links = len(present)
     if value is None:
         return jnp.ones((links, 1))
+    if len(getattr(value, "shape", ())) == 2 and len(value) == links:
+        problem.check_size(*value.shape)  # before anything is copied
     given = (
         value
         if isinstance(value, jax.Array) and value.dtype.kind != "c"
@@ -106,9 +109,26 @@ def utility(value: Any, present: jax.Array) -> jax.Array:
             f"utility has shape {shape}; give shape ({links}, bands), with a row for each place of "
             "the network, absent links too" + (", and map a batch with jax.vmap" * (len(shape) > 2))
         )
+    problem.check_size(*given.shape)
     if not any_traced(given, present):
         with jax.ensure_compile_time_eval():
             finite = given.__array_namespace__().isfinite(given).all()
         if not finite:
             checks.numbers("utility", np.where(np.asarray(present)[:, None], given, 0))
     return on_device("utility", given)
+
+
+def max_bands(value: Any, links: int, bands: int) -> Any:
+    """A count from 0 to `bands` for each link, or None if it is known to hold back no link."""
+    if value is None:
+        return None
+    if not any_traced(value):
+        most = problem.checked_maximum(value, links)
+        return np.minimum(most, bands).astype(np.int32) if (most < bands).any() else None
+    given = array("max_bands", value)
+    if given.shape not in ((), (links,)):
+        raise ValueError(
+            f"max_bands has shape {given.shape}; give one number, or one for each of {links} links"
+        )
+    count = jnp.where(given > 0, jnp.minimum(jnp.floor(given).astype(jnp.float32), bands), 0)
+    return jnp.broadcast_to(count.astype(jnp.int32), (links,))

@@ -9,11 +9,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mgc_jax.model import checks, limits
+from mgc_jax.model import objective as measures
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.network import Network
-
-FAIR_FLOOR = 0.01
-"""Added to each link's f_v in the fair objective, so that one unserved link does not make it 0."""
 
 _MARGIN = 1e-12  # on a bound: far above what NumPy's pairwise sums lose, far under PRECISION
 
@@ -54,7 +52,7 @@ class Problem:
         links, bands = utility.shape
         _check_range(network.weights, utility)
         least = _counts("min_bands", 0 if min_bands is None else min_bands, links)
-        most = _counts("max_bands", _capped(max_bands), links)
+        most = checked_maximum(max_bands, links)
         for link in np.flatnonzero(least > most)[:1]:
             raise ValueError(
                 f"{_name(network, link)} has min_bands {least[link]} above its max_bands "
@@ -64,7 +62,7 @@ class Problem:
         is_open = (utility > 0) & ~(fixed | (most == 0))[:, None]
         if held.any():
             is_open &= ~Graph.from_edges(links, network.edges).blocked_by(held)
-        objective = checks.choice("objective", objective, ("reuse", "fair"))
+        objective = checks.choice("objective", objective, measures.OBJECTIVES)
         return cls(network, utility, objective, held, is_open, least, np.minimum(most, bands))
 
     @cached_property
@@ -97,21 +95,15 @@ class Problem:
     @cached_property
     def importance(self) -> Float[np.ndarray, " links"]:
         """The weights, scaled to a sum of 1 unless all are 0."""
-        weights = self.network.weights
-        weights = weights / (weights.max(initial=0) or 1)
-        return weights / (weights.sum() or 1)
+        return measures.importance(self.network.weights)
 
     def share(self, assignment: Assignment) -> Float[np.ndarray, " links"]:
         """The paper's f_v."""
-        return (np.where(assignment, self.utility, 0) / assignment.shape[1]).sum(axis=1)
+        return measures.share(self.utility, assignment)
 
     def value(self, assignment: Assignment) -> float:
         """The objective. It is 0 where no link has weight."""
-        if self.objective == "reuse":
-            held = np.where(assignment, self.utility, 0)
-            return float((self.network.weights[:, None] * held).sum())
-        mean = (self.importance * np.log(FAIR_FLOOR + self.share(assignment))).sum()
-        return float(np.exp(mean)) if self.importance.any() else 0.0
+        return float(measures.value(self.objective, self.network.weights, self.utility, assignment))
 
     def rounded_bound(self, bound: float) -> float:
         """A method's bound with the pins' value, and a margin for the rounding of float64 sums."""
@@ -140,6 +132,16 @@ def check_network(network: Any) -> None:
         )
 
 
+def check_size(links: int, bands: int) -> None:
+    limits.enforce("MGC_MAX_BANDS", bands, "bands")
+    limits.enforce("MGC_MAX_LINK_BANDS", links * bands, "links × bands", "Plan fewer bands.")
+
+
+def checked_maximum(max_bands: Any, links: int) -> Int[np.ndarray, " links"]:
+    """`max_bands` as one whole number for each link."""
+    return _counts("max_bands", _capped(max_bands), links)
+
+
 def _name(network: Network, link: Any) -> str:
     label = str(network.ids[link])
     return f"link {link}" if label == str(link) else f"link {link} (id {label})"
@@ -150,8 +152,7 @@ def _utility(links: int, bands: Any, utility: Any) -> np.ndarray:
     if bands is None:
         bands = array.shape[1] if array.ndim == 2 else 1
     bands = checks.whole("bands", bands, 1)
-    limits.enforce("MGC_MAX_BANDS", bands, "bands")
-    limits.enforce("MGC_MAX_LINK_BANDS", links * bands, "links × bands", "Plan fewer bands.")
+    check_size(links, bands)
     if array.shape not in ((), (links,), (links, bands)):
         raise ValueError(
             f"utility has shape {array.shape}; give one row a link and one column a band, "

@@ -2,7 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from mgc_jax.allocation import allocate
 from mgc_jax.io.plans.writing import SUFFIXES
+from mgc_jax.network import Network
 
 PLAN = "id,lat,lon,r,band_1,band_2\na,0,1,60,1,1\nb,0,1.001,60,0,1\nc,0,1.002,1,1,0\nd,,,,,\n"
 
@@ -78,3 +80,16 @@ def test_buildings_are_planned_verified_and_kept(mgc, bands, suffix, flag):
     run = mgc(f"allocate new.csv --distance 20 --keep old{suffix} --out plan.csv {flag}")
     assert "2 links as they were" in run.out
     assert bands() == {"a": "1", "b": "1"}
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_plan_that_the_library_wrote_is_verified(mgc, suffix):
+    network = Network.from_lonlat([(1, 0), (1.001, 0), (1.002, 0)], 150, ids=["007", "b", "c"])
+    plan = allocate(network, 2, method="glc")
+    plan.write(f"plan{suffix}")
+    assert mgc(f"verify plan{suffix} --distance 150").status == 0
+    wider = mgc(f"verify plan{suffix} --distance 250")
+    assert wider.status == 1
+    assert "007" in wider.out
+    with pytest.raises(ValueError, match=r"end it in one of \.csv"):
+        plan.write("plan.txt")

@@ -3,28 +3,16 @@
 from types import SimpleNamespace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from experiments.bench.steps import on_a_gpu, steps_in_a_row
 from mgc_jax.kernels import bands
 from tests.instances import bed
+from tests.kernels.steps import on_a_gpu, steps_in_a_row
 from tests.oracles import conflict_free, maximal
 
 SIZES = {29_000: (60, 200), 290_000: (120, 1000)}
-
-
-@pytest.mark.parametrize("links", SIZES)
-def test_steps_of_drawing_and_solving(links):
-    def trial(key):
-        network = mgc.PaddedNetwork.random(key, *SIZES[links], vertex_density=2.4, edge_density=0.8)
-        return mgc.solve(network, jnp.ones((network.links, 64)))
-
-    with on_a_gpu():
-        assert steps_in_a_row(trial, jax.random.key(0)) <= 4000
-        assert steps_in_a_row(jax.vmap(trial), jax.random.split(jax.random.key(0))) <= 4000
 
 
 @pytest.mark.parametrize(
@@ -43,8 +31,7 @@ def test_the_plans_are_those_of_a_cpu_or_as_good():
 
     def plans():
         batch = mgc.allocate_batch([network] * 2, utility=[utility] * 2, method="paper")
-        drawn = mgc.solve(mgc.PaddedNetwork.from_network(network), utility)
-        return jax.device_get((mgc.Solver(network)(utility), batch[1].assignment, drawn.assignment))
+        return jax.device_get((mgc.Solver(network)(utility), batch[1].assignment))
 
     fast, *others = plans()
     with on_a_gpu():

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import mgc_jax as mgc
-from experiments.bench.steps import on_a_gpu
 from mgc_jax.floors.clusters import pack_clusters
 from mgc_jax.floors.covering import covering, joined
 from mgc_jax.kernels import dual
 from mgc_jax.model.graph import Graph
 from tests.instances import bed
+from tests.kernels.steps import on_a_gpu
 
 NETWORK, _ = bed(6, 6)
 pytestmark = pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -30,17 +30,6 @@ def test_solver(platform, method, engine):
     with on_a_gpu():
         solver = mgc.Solver(NETWORK, method, 3, engine=engine)
         check(solver, platform, np.ones((9, len(NETWORK), 2), np.float32))
-
-
-def test_drawing_and_solving(platform):
-    def trial(key, density):
-        drawn = mgc.PaddedNetwork.random(key, 6, 6, vertex_density=density, links=200, degree=40)
-        placed = mgc.PaddedNetwork.from_positions(drawn.positions, 1.0, present=drawn.present)
-        matrix = mgc.PaddedNetwork.from_adjacency(jax.random.bernoulli(key, 0.1, (20, 20)))
-        return mgc.solve(placed, bound=True), mgc.solve(matrix, key=key)
-
-    with on_a_gpu():
-        check(jax.vmap(trial), platform, jax.random.split(jax.random.key(0)), np.float32([1, 2]))
 
 
 def test_schedule(platform):

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-
 from experiments.bench.steps import on_a_gpu, steps_in_a_row
+
 from mgc_jax import radio
 from tests.radio import oracle
 

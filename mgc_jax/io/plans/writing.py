@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +11,13 @@ from mgc_jax.io.formats import cost259, delimited, geojson, geopackage, kml, xls
 from mgc_jax.io.plans.channels import COLUMN, Held, cell_of, plan_column
 from mgc_jax.io.plans.holdings import band_columns, holds_only_marks
 from mgc_jax.io.positions import crs
-from mgc_jax.io.tables.sites import Sites
+from mgc_jax.io.tables.sites import Sites, graph_sites
 from mgc_jax.io.tables.table import Table
 from mgc_jax.io.text.cells import is_blank, padded
 from mgc_jax.io.text.names import fold, id_column
+
+if TYPE_CHECKING:
+    from mgc_jax.network import Network
 
 _MAPS = {".geojson": "GeoJSON", ".kml": "KML", ".gpkg": "a GeoPackage"}
 SUFFIXES = (".csv", ".xlsx", *_MAPS)
@@ -96,6 +99,21 @@ def write_plan(
             geopackage.write(draft, header, rows, points, system, from_text)
         else:
             geojson.write(draft, header, rows, _by_row(sites, sites.positions, None), planar)
+
+
+def write_network_plan(path: Path, network: "Network", assignment: np.ndarray) -> None:
+    """Write a plan for links that came from no file."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"cannot write {path.name!r}; end it in one of {', '.join(SUFFIXES)}")
+    axes = ("longitude", "latitude") if network.geographic else ("x", "y")
+    place = {} if network.positions is None else dict(zip(axes, network.positions.T, strict=True))
+    ids = np.array(
+        [own if isinstance(own, int) else str(own) for own in network.ids.tolist()], object
+    )
+    sites = graph_sites("a network", ids, network.edges, network.weights, place)
+    sites.positions, sites.geographic = network.positions, network.geographic
+    check_plan(path, sites, assignment.shape[1])
+    write_plan(path, sites, assignment)
 
 
 def _kept(table: Table, renamed: dict[int, str | None]) -> tuple[list[str], Iterator[list[Any]]]:

@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mgc_jax.methods.greedy import wishes
-from mgc_jax.model.problem import FAIR_FLOOR, Assignment, Problem
+from mgc_jax.model.objective import FAIR_FLOOR
+from mgc_jax.model.problem import Assignment, Problem
 from mgc_jax.mwis.renumbering import breadth_first
 
 _RANGE = 600  # floors are kept within e^±600, so that quotients stay finite

@@ -18,6 +18,11 @@ def for_poisson(mean: float, draws: int = 1) -> int:
     return count
 
 
+def side(cells: int) -> None:
+    """The count of links is drawn row by row, so a bed's longer side takes room as links do."""
+    limits.enforce("MGC_MAX_LINKS", cells, "rows or columns")
+
+
 def links(given: int) -> int:
     """The capacity for links, checked."""
     given = checks.whole("links", given)

@@ -33,16 +33,26 @@ def everywhere(function, batch):
 def run(script):
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     command = [sys.executable, "-W", "error", "-c", SCRIPT + script]
-    subprocess.run(command, env=env, cwd=Path(__file__).parents[1], check=True)
+    subprocess.run(command, env=env, cwd=Path(__file__).parents[2], check=True)
 
 
 def test_drawing_and_solving():
     run("""
 def trial(key):
     network = mgc.PaddedNetwork.random(key, 3, 4, vertex_density=2.4)
-    return mgc.solve(network, jax.random.uniform(key, (network.links, 2)))
+    utility = jax.random.uniform(key, (network.links, 2))
+    return mgc.solve(network, utility, objective="fair", max_bands=1, sweeps=2)
 
 everywhere(jax.vmap(trial), jax.random.split(jax.random.key(0), 4))
+""")
+
+
+def test_one_network_whose_bands_an_automatic_mesh_splits():
+    run("""
+network, utility = bed(3, 4)
+padded, utility = mgc.PaddedNetwork.from_network(network), utility.astype(np.float32)
+split = jax.device_put(utility, NamedSharding(auto, P(None, "x")))
+same(mgc.solve(padded, utility), mgc.solve(padded, split))
 """)
 
 

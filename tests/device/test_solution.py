@@ -91,7 +91,7 @@ def test_positions_that_say_nothing_still_give_a_good_plan():
     assert best <= float(solution.upper_bound)
 
 
-@pytest.mark.parametrize(("weight", "scale"), [(1e-25, 1e-25), (1e30, 1e-30), (1e-37, 1e15)])
+@pytest.mark.parametrize(("weight", "scale"), [(1e-18, 1e-19), (1e30, 1e-30), (1e-37, 1e15)])
 def test_magnitudes_change_no_plan_and_make_no_bound_false(weight, scale):
     network, utility = bed(6, 6)
     heavy = mgc.Network.from_edges(
@@ -100,6 +100,21 @@ def test_magnitudes_change_no_plan_and_make_no_bound_false(weight, scale):
     solution, best = solve_padded(heavy, utility * scale, bound=True), highs(network, utility)
     assert (np.asarray(solution.assignment)[: len(network)] * utility).sum() >= 0.99 * best
     assert float(solution.upper_bound) >= best * weight * scale
+
+
+@pytest.mark.parametrize(("size", "word"), [(1e20, "more"), (1e-25, "less")])
+def test_products_out_of_range_are_refused_and_under_jit_leave_the_bound_true(size, word):
+    network = PaddedNetwork.from_adjacency(np.ones((3, 3)), weights=size)
+    with pytest.raises(ValueError, match=rf"{word} than float32 holds, which is 1.2e-38 to 3.4e"):
+        mgc.solve(network, np.full(3, size))
+    solution = jax.jit(mgc.solve)(network, size * np.array([1, 3, 2], np.float32))
+    assert solution.assignment[:, 0].tolist() == [False, True, False]
+    assert float(solution.upper_bound) >= 3 * size**2
+
+
+def test_no_utility_makes_no_nan():
+    with jax.debug_nans():
+        assert mgc.solve(THREE, np.zeros(3)).gap == 0
 
 
 def test_a_batch_is_solved_as_its_members_are_and_dropped_links_count_in_the_bound():
@@ -159,6 +174,7 @@ def test_the_test_set_of_link_scheduling(data):
 
 
 THREE = PaddedNetwork.from_adjacency(np.eye(3))
+MANY = PaddedNetwork.from_network(mgc.Network.from_edges(24_000, []))
 
 
 @pytest.mark.parametrize(
@@ -170,6 +186,9 @@ THREE = PaddedNetwork.from_adjacency(np.eye(3))
         (lambda: mgc.solve(THREE, jnp.array([1, jnp.nan, 1])), r"utility\[1, 0\] is nan"),
         (lambda: mgc.solve(THREE, [1, 1e300, 1]), "enable_x64"),
         (lambda: mgc.solve(THREE, ["a", "b", "c"]), "real numbers"),
+        (lambda: mgc.solve(THREE, np.ones((3, 5000))), "MGC_MAX_BANDS"),
+        (lambda: mgc.solve(MANY, np.broadcast_to(1.0, (24_000, 4096))), "MGC_MAX_LINK_BANDS"),
+        (lambda: jax.eval_shape(mgc.solve, THREE, jnp.ones((3, 5000))), "MGC_MAX_BANDS"),
         (lambda: mgc.solve(THREE, sweeps=0), "sweeps must be"),
         (lambda: mgc.solve(THREE, key=3), "JAX key"),
         (lambda: jax.jit(lambda n: mgc.solve(THREE, sweeps=n))(3), "static"),

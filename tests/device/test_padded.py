@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -122,6 +124,30 @@ def test_known_positions_are_compared_in_float64():
     assert PaddedNetwork.from_positions(xy, 250).to_network().edges.tolist() == [[0, 2]]
 
 
+@pytest.mark.parametrize("far", [[5e5, 5.5e6], [-3e9, 7e9]])
+def test_known_positions_keep_their_digits_beside_traced_arguments(far):
+    xy = np.array([[5e5, 5400000.2], [5e5, 5400030.3], [5e5, 5399969.9], far, far, far, far])
+    known = {"distance": 30.25, "present": np.arange(7) < 4}
+    for name, value in known.items():
+        build = partial(PaddedNetwork.from_positions, xy, **known)
+        network = jax.jit(lambda v, build=build, name=name: build(**{name: v}))(value)
+        assert network.to_network().edges.tolist() == [[0, 1]]
+
+
+def test_at_a_traced_distance_of_zero_only_equal_points_conflict():
+    xy = np.zeros((30, 2), np.float32)
+    xy[2:, 0] = 1e-20 * np.arange(1, 29)
+    network = from_positions(xy, 0.0, present=np.ones(30, bool))
+    assert network.to_network().edges.tolist() == [[0, 1]]
+
+
+def test_drawing_in_float64_under_strict_promotion():
+    with jax.enable_x64(), jax.numpy_dtype_promotion("strict"):
+        network = PaddedNetwork.random(KEY, 2, 3, vertex_density=2.4).to_network()
+    assert network.edges.tolist() == near_pairs(network.positions, 1).tolist()
+    assert (network.positions != network.positions.astype(np.float32)).any()
+
+
 def test_a_traced_position_that_is_not_finite_is_absent():
     xy = np.full((30, 2), np.inf, np.float32)
     xy[:2] = 0
@@ -156,6 +182,8 @@ def random(key=KEY, **options):
         (lambda: random(jax.random.split(KEY)), "map with jax.vmap"),
         (lambda: random(vertex_density=-1), "vertex_density must be"),
         (lambda: random(vertex_density=1e9), "MGC_MAX_LINKS"),
+        (lambda: PaddedNetwork.random(KEY, 10**9, 1, vertex_density=1e-6), "rows or columns"),
+        (lambda: jax.jit(partial(PaddedNetwork.from_positions, XY + np.nan))(1.0), "is nan"),
         (lambda: random(edge_density=2), "at most 1"),
         (lambda: random(links=2.5), "links must be a whole number"),
         (lambda: jax.jit(lambda v: random(vertex_density=v))(1.0), "give links and degree"),

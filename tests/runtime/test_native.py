@@ -14,7 +14,7 @@ import pytest
 
 import mgc_jax as mgc
 from mgc_jax.cli import main
-from mgc_jax.runtime.native import building, cache, compiler
+from mgc_jax.runtime.native import building, cache, compiler, seldom
 from mgc_jax.runtime.native.loop import Loop
 
 INSTALLED = cache.folders()
@@ -217,4 +217,10 @@ def test_every_loop_of_the_package_can_be_compiled_ahead():
     loaded = [m for name, m in list(sys.modules.items()) if name.startswith("mgc_jax.")]
     every = {v.name for m in loaded for v in vars(m).values() if isinstance(v, Loop)}
     assert len(found) > 10
-    assert {name for name in every - found if ".channels." not in name} == set()
+    assert every <= found
+
+
+def test_idle_cores_come_last_to_a_loop_that_few_runs_call(install):
+    toy = install()
+    seldom(toy.advance)
+    assert list(building.loops(["toy_loops"])) == [toy.first, toy.advance]

@@ -5,7 +5,7 @@ kept or undone on its own. The plan therefore never gets worse, and a large netw
 problems. Plans compare by their violations of rules, then by cost, and then by changes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int64, UInt32
@@ -16,7 +16,7 @@ from mgc_jax.channels.rules import Rules, add_violations, violation
 from mgc_jax.channels.search.moves import Swaps, Tables, metropolis_sweep, sweep_under_rules
 from mgc_jax.channels.search.random_numbers import advance
 from mgc_jax.model.graph import Graph
-from mgc_jax.runtime.native import lean_part, native, native_part
+from mgc_jax.runtime.native import lean_part, native, native_part, seldom
 from mgc_jax.runtime.native.bits import signed
 
 _NARROW = 0.25  # where regrets differ, `cold` falls by so many of their deviations
@@ -59,6 +59,7 @@ class Scratch(NamedTuple):
         return cls(trial, marked, own, np.zeros(carriers, np.uint32), group)
 
 
+@seldom
 @native
 def anneal(
     graph: Graph,
@@ -97,7 +98,7 @@ def anneal(
             for carrier in range(costs.first_carrier[link], costs.first_carrier[link + 1]):
                 carriers[count] = carrier
                 count += 1
-                if len(tables.violations):
+                if rules is not None:
                     done += _fill_violations(rules, tables, band, carrier)
         free = carriers[:count]
         done += _cool(
@@ -112,6 +113,27 @@ def anneal(
             limited = schedule.limited
             spare = _accept(graph, costs, rules, scratch, band, trial, links[:size], spare, limited)
     return used, done
+
+
+@native
+def anneal_without_rules(
+    graph: Graph,
+    costs: Costs,
+    tables: Tables,
+    scratch: Scratch,
+    schedule: Schedule,
+    band: Bands,
+    spare: int,
+    roots: Int64[np.ndarray, " roots"],
+    waiting: Bool[np.ndarray, " links"],
+    seed: int,
+    work: int,
+) -> tuple[int, int]:
+    """`anneal` with None for the rules. Numba skips their code, which is half of the compiling."""
+    none: Any = None
+    return anneal(
+        graph, costs, none, none, tables, scratch, schedule, band, spare, roots, waiting, seed, work
+    )
 
 
 @lean_part
@@ -168,7 +190,7 @@ def _regrets(costs: Costs, tables: Tables, carriers: np.ndarray) -> tuple[float,
 @lean_part
 def _cool(
     costs: Costs,
-    rules: Rules,
+    rules: Rules | None,
     swaps: Swaps,
     tables: Tables,
     schedule: Schedule,
@@ -191,7 +213,7 @@ def _cool(
         else:
             left = (schedule.sweeps + schedule.quench - 1 - sweep) / schedule.quench
             now = cold * left * left
-        if len(tables.violations):
+        if rules is not None:
             spare, state, done = sweep_under_rules(
                 costs,
                 rules,
@@ -237,7 +259,7 @@ def accept_gains(
 def _accept(
     graph: Graph,
     costs: Costs,
-    rules: Rules,
+    rules: Rules | None,
     scratch: Scratch,
     band: Bands,
     trial: Bands,
@@ -280,7 +302,7 @@ def _accept(
 
 @native_part
 def _compare(
-    costs: Costs, rules: Rules, band: Bands, trial: Bands, links: np.ndarray
+    costs: Costs, rules: Rules | None, band: Bands, trial: Bands, links: np.ndarray
 ) -> tuple[int, int]:
     """Whether `trial` is better (−1) or worse (1) around `links`, and the changes that it adds."""
     before, after, broken, changes = 0.0, 0.0, 0.0, 0
@@ -301,6 +323,8 @@ def _compare(
                         if trial[other] == band[other] or own < other:
                             before += costs.weight[entry] * costs.overlap[term, old, band[other]]
                             after += costs.weight[entry] * costs.overlap[term, new, trial[other]]
+            if rules is None:
+                continue
             for entry in range(rules.first[own], rules.first[own + 1]):
                 other = signed(rules.neighbour[entry])
                 if trial[other] == band[other] or own < other:

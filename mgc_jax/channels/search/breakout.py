@@ -14,7 +14,7 @@ from mgc_jax.channels.costs import CALL_WORK
 from mgc_jax.channels.problem import Bands
 from mgc_jax.channels.rules import Rules, ViolationTable, add_violations, holds, violation
 from mgc_jax.channels.search.random_numbers import advance, below
-from mgc_jax.runtime.native import lean_part, native
+from mgc_jax.runtime.native import lean_part, native, seldom
 from mgc_jax.runtime.native.bits import signed
 
 # Both were chosen on bandwidth colouring graphs, where a wide range does about as well.
@@ -36,6 +36,7 @@ def repair(rules: Rules, band: Bands, rng: np.random.Generator) -> Iterator[int]
         yield done
 
 
+@seldom
 @native
 def _search(
     rules: Rules,

@@ -7,6 +7,7 @@ trial plan is instead annealed as a whole.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import count, islice
 from typing import Any
 
@@ -17,7 +18,13 @@ from mgc_jax.channels.costs import CALL_WORK, Costs
 from mgc_jax.channels.overlap import non_overlapping
 from mgc_jax.channels.problem import Bands, Problem, graph_of
 from mgc_jax.channels.rules import Rules
-from mgc_jax.channels.search.annealing import Schedule, Scratch, accept_gains, anneal
+from mgc_jax.channels.search.annealing import (
+    Schedule,
+    Scratch,
+    accept_gains,
+    anneal,
+    anneal_without_rules,
+)
 from mgc_jax.channels.search.breakout import repair
 from mgc_jax.channels.search.cooling import Cooling
 from mgc_jax.channels.search.moves import Swaps, Tables, strongest_first
@@ -133,7 +140,11 @@ class NeighbourhoodSearch:
         **fixed: Any,
     ) -> Iterator[int]:
         """Anneal neighbourhoods until each root has been in one. `fixed` is of their `Schedule`."""
-        model = self._graph, self._costs, self.rules, self._swaps, self._tables, self._scratch
+        if self._ruled:
+            run = partial(anneal, self._graph, self._costs, self.rules, self._swaps)
+        else:
+            run = partial(anneal_without_rules, self._graph, self._costs)
+        run = partial(run, self._tables, self._scratch)
         waiting = np.zeros(self._problem.links, bool)
         waiting[roots] = True
         yield len(band)
@@ -141,9 +152,7 @@ class NeighbourhoodSearch:
             offered = fixed.get("offered", self._offers[-1])
             schedule = self._draw_schedule(sizes, effort, offered)._replace(**fixed)
             seed, work = int(self._rng.integers(1 << 62)), CALL_WORK + 10 * len(band)
-            used, work = anneal(
-                *model, schedule, band, self._spare(band), roots, waiting, seed, work
-            )
+            used, work = run(schedule, band, self._spare(band), roots, waiting, seed, work)
             roots = roots[used:]
             yield work
 

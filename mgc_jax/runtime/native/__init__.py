@@ -28,6 +28,12 @@ def native(function: F) -> F:
     return cast(F, native_part(Loop(function)))
 
 
+def seldom(loop: F) -> F:
+    """Mark a native `loop` that most runs never call, so that idle cores compile it last."""
+    cast(Loop, loop).seldom = True
+    return loop
+
+
 def native_part(function: F) -> F:
     """Compile `function` into the native loops that call it."""
     PARTS.append((function, {}))

@@ -73,11 +73,16 @@ def _source(module: str) -> str:
 
 
 def loops(modules: Iterable[str]) -> Iterator[Loop]:
-    """The loops of `modules`, each of which is imported when its turn comes."""
+    """The loops of `modules`, each imported when its turn comes. The `seldom` loops come last."""
+    last: list[Loop] = []
     for module in modules:
         for value in list(vars(import_module(module)).values()):
             if isinstance(value, Loop) and value.function.__module__ == module and value.examples:
-                yield value
+                if value.seldom:
+                    last.append(value)
+                else:
+                    yield value
+    yield from last
 
 
 def try_to_build(loop: Loop) -> bool:
@@ -115,7 +120,8 @@ class Build:
 
     def steps(self) -> Iterator[tuple[int, int]]:
         """Build what is missing. Meanwhile it yields how many loops are built, and of how many."""
-        every = list(loops(self._modules))
+        # The other processes come to the `seldom` loops last, so this one begins with them.
+        every = sorted(loops(self._modules), key=lambda loop: not loop.seldom)
         missing = [loop for loop in every if not loop.built]
         while missing:
             yield len(every) - len(missing), len(every)

@@ -46,6 +46,8 @@ class _PartCompiler(Compiler):
         state.library = _PartLibrary(state.targetctx.codegen(), "part")
         # Python never calls a part, so its entry point serves only as a key in numba's tables.
         state.targetctx.get_executable = lambda *_: [].copy
+        # One of numba's rewrites drops the branches that an argument of None rules out.
+        state.flags.no_rewrites = types.none not in state.args
 
 
 class _PartLibrary(JITCodeLibrary):

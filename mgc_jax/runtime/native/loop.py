@@ -23,6 +23,9 @@ class Loop:
     before_compiling: ClassVar[Callable[["Loop"], None] | None] = None
     """If set, it is told of a loop that is called before it is built."""
 
+    seldom = False
+    """Whether most runs never call it."""
+
     def __init__(self, function: Callable) -> None:
         update_wrapper(self, function)
         self.function, self.name = function, f"{function.__module__}.{function.__name__}"

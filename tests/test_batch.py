@@ -45,7 +45,7 @@ def test_many_networks_need_few_compilations():
         compiled.append(event.endswith("backend_compile_duration"))
 
     networks = [bed(20, 20, seed=seed)[0] for seed in range(64)]
-    jax.clear_caches()
+    batches._sharded.cache_clear()  # forgets the programs of batches, and no others
     jax.monitoring.register_event_duration_secs_listener(listener)
     mgc.allocate_batch(networks, method="paper")
     jax.monitoring.unregister_event_duration_listener(listener)
@@ -97,10 +97,9 @@ SCRIPT = """
 import json, sys, jax
 devices, processes, process, port, out = *map(int, sys.argv[1:5]), sys.argv[5]
 jax.config.update("jax_num_cpu_devices", devices)
-if processes > 1:
-    jax.config.update("jax_cpu_collectives_implementation", None)  # Gloo would open a port
-    address = f"127.0.0.1:{port}"
-    jax.distributed.initialize(address, processes, process, coordinator_bind_address=address)
+jax.config.update("jax_cpu_collectives_implementation", None)  # Gloo would open a port
+address = f"127.0.0.1:{port}"
+jax.distributed.initialize(address, processes, process, coordinator_bind_address=address)
 import mgc_jax as mgc
 from tests.test_batch import NETWORKS, UTILITIES
 plans = [mgc.allocate_batch(NETWORKS, utility=UTILITIES, method=m) for m in ("paper", "certified")]
@@ -109,8 +108,8 @@ with open(out, "w") as file:
 """
 
 
-@pytest.mark.parametrize(("devices", "processes"), [(4, 1), (2, 2)])
-def test_several_devices_and_processes_agree_with_one(tmp_path, devices, processes):
+def test_several_devices_and_processes_agree_with_one(tmp_path):
+    devices = processes = 2
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

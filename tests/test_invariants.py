@@ -1,5 +1,7 @@
 """What holds for every method: no conflict, and value ≤ optimum ≤ upper bound."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,11 @@ from tests.oracles import brute_force, conflict_free, every_plan, highs, maximal
 
 METHODS = ["certified", "fast", "paper", "exact", "gb-dfr", "glc", "sfr"]
 every_method = pytest.mark.parametrize("method", METHODS)
+HARD = {
+    "dense": bed(9, 9, 4.8, 1)[0],
+    "no positions": tangle(70, 0.2),
+    "long edges": tangle(70, 0.1, placed=True),
+}
 
 
 def check(plan, network, utility, optimum):
@@ -23,10 +30,26 @@ def check(plan, network, utility, optimum):
     assert not plan.optimal or plan.value >= optimum * (1 - 1e-9)
 
 
+def in_one_shape(method, network, utility):
+    """Adds a second band for the methods that compile, so that all cases share their programs."""
+    if method in ("fast", "paper", "exact") and utility.shape[1] == 1:
+        utility = np.c_[utility, np.where(np.arange(len(network)) % 3, utility[::-1, 0], 0)]
+    return network, utility
+
+
+@cache
+def hard_problem(name):
+    """A network that does not reduce, its utilities and its optimum."""
+    network = HARD[name]
+    utility = np.ones((len(network), 2))
+    utility[:, 1] = np.random.default_rng(0).uniform(-0.1, 1, len(network))
+    return network, utility, highs(network, utility)
+
+
 @every_method
 @given(small_problems())
 def test_small_problems_against_brute_force(method, problem):
-    network, utility = problem
+    network, utility = in_one_shape(method, *problem)
     plan = mgc.allocate(network, utility=utility, method=method)
     check(plan, network, utility, brute_force(network, utility))
     assert method == "sfr" or maximal(network, plan.assignment, utility)
@@ -36,7 +59,7 @@ def test_small_problems_against_brute_force(method, problem):
 @pytest.mark.parametrize("method", ["certified", "fast", "paper"])
 @given(small_problems(), st.integers(1, 3), st.integers(2, 3))
 def test_tiny_state_budgets(method, problem, budget, height):
-    network, utility = problem
+    network, utility = in_one_shape(method, *problem)
     plan = mgc.allocate(
         network, utility=utility, method=method, state_budget=budget, floor_height=height
     )
@@ -46,23 +69,18 @@ def test_tiny_state_budgets(method, problem, budget, height):
 
 @pytest.mark.parametrize("method", ["certified", "fast", "paper"])
 @pytest.mark.parametrize("budget", [None, 8])
-@pytest.mark.parametrize(
-    "network",
-    [bed(9, 9, 4.8, 1)[0], tangle(70, 0.2), tangle(70, 0.1, placed=True)],
-    ids=["dense", "no positions", "long edges"],
-)
-def test_networks_that_do_not_reduce_against_highs(method, budget, network):
-    utility = np.ones((len(network), 2))
-    utility[:, 1] = np.random.default_rng(0).uniform(-0.1, 1, len(network))
+@pytest.mark.parametrize("name", HARD)
+def test_networks_that_do_not_reduce_against_highs(method, budget, name):
+    network, utility, optimum = hard_problem(name)
     plan = mgc.allocate(network, utility=utility, method=method, state_budget=budget)
-    check(plan, network, utility, highs(network, utility))
+    check(plan, network, utility, optimum)
     assert maximal(network, plan.assignment, utility)
 
 
 @every_method
 @given(small_problems(6, 2), st.data())
 def test_pins(method, problem, data):
-    network, utility = problem
+    network, utility = in_one_shape(method, *problem)
     plans = every_plan(network, utility)
     model = plans[data.draw(st.integers(0, len(plans) - 1))]
     links = data.draw(st.sets(st.integers(0, len(network) - 1), max_size=3))

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 import mgc_jax as mgc
 from mgc_jax.kernels.sweeps import Fast
 from mgc_jax.kernels.trellis import Trellis
+from mgc_jax.kernels.utilities import assign_bands
 from mgc_jax.runtime import threads
 from tests.instances import bed, clique, path, tangle
 from tests.oracles import conflict_free, highs, maximal
@@ -16,7 +19,8 @@ BATCH = UTILITY.reshape(len(NETWORK), 8, 3).swapaxes(0, 1).astype(np.float32)
 
 @pytest.fixture(scope="module")
 def solver():
-    return mgc.Solver(NETWORK)
+    """Transformations treat all programs alike, and that of `exact` compiles soonest."""
+    return mgc.Solver(NETWORK, "exact")
 
 
 @pytest.mark.parametrize("method", ["fast", "paper", "exact"])
@@ -42,6 +46,16 @@ def test_every_transformation_gives_the_same_plans(solver):
         jax.lax.scan(lambda _, utility: (None, solver(utility)), None, BATCH)[1],
     ):
         assert (result == expected).all()
+
+
+def test_the_default_method_runs_under_all_of_them_at_once():
+    def plans(solver, batches):
+        return jax.lax.scan(lambda _, batch: (None, jax.vmap(solver)(batch)), None, batches)[1]
+
+    fast = mgc.Solver(NETWORK)
+    found = jax.jit(plans)(fast, BATCH.reshape(2, 4, -1, 3)).reshape(BATCH.shape)
+    assert conflict_free(NETWORK, found)
+    assert (found == np.stack([fast(utility) for utility in BATCH])).all()
 
 
 def test_the_gradient_of_the_value_is_the_plan(solver):
@@ -93,8 +107,8 @@ def test_dense_networks_get_full_plans_whatever_the_range_of_utilities(method, n
     assert maximal(network, assignment, utility)
 
 
-def test_exact_reaches_the_optimum():
-    value = (np.asarray(mgc.Solver(NETWORK, "exact")(UTILITY[:, :3])) * UTILITY[:, :3]).sum()
+def test_exact_reaches_the_optimum(solver):
+    value = (np.asarray(solver(UTILITY[:, :3])) * UTILITY[:, :3]).sum()
     assert value == pytest.approx(highs(NETWORK, UTILITY[:, :3]), 1e-6)
 
 
@@ -127,9 +141,11 @@ def test_with_no_geometry_it_is_ahead_of_glc():
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_a_faulty_scan_cannot_return_a_conflict(method, monkeypatch):
     network, utility = bed(6, 6)
-    jax.clear_caches()
-    monkeypatch.setattr(Trellis, "solve", lambda self, weight: weight > 0)
+    # A new function has a cache of its own, so the fault is compiled and reaches no other test.
+    apart, scans = jax.jit(partial(assign_bands.__wrapped__), static_argnames="headroom"), []
+    monkeypatch.setattr("mgc_jax.solver.assign_bands", apart)
+    monkeypatch.setattr(Trellis, "solve", lambda self, weight: scans.append(1) or weight > 0)
     assignment = mgc.Solver(network, method)(utility)
+    assert scans
     assert assignment.any()
     assert conflict_free(network, assignment)
-    jax.clear_caches()

@@ -27,19 +27,17 @@ def unsolved(monkeypatch):
 
 
 @pytest.mark.parametrize("unit", [False, True])
-@pytest.mark.parametrize("placed", [False, True])
-def test_the_descent_brackets_the_optimum_closely(unsolved, unit, placed):
-    network, utility = bed(14, 14, 4.8, 1, bands=1)
-    if not placed:
-        network = mgc.Network.from_edges(len(network), network.edges)
+def test_the_descent_brackets_the_optimum_closely(unsolved, unit):
+    placed, utility = bed(14, 14, 4.8, 1, bands=1)
     utility = np.ones_like(utility) if unit else utility
-    seen = []
-    plan = mgc.allocate(network, utility=utility, gap=0.002, callback=seen.append)
-    optimum = highs(network, utility)
-    assert conflict_free(network, plan.assignment)
-    assert all(p.value - 1e-9 <= optimum <= p.upper_bound for p in seen)
-    assert plan.gap <= 0.002
-    assert plan.stopped in ("gap", "optimal")
+    optimum = highs(placed, utility)
+    for network in (placed, mgc.Network.from_edges(len(placed), placed.edges)):
+        seen = []
+        plan = mgc.allocate(network, utility=utility, gap=0.002, callback=seen.append)
+        assert conflict_free(network, plan.assignment)
+        assert all(p.value - 1e-9 <= optimum <= p.upper_bound for p in seen)
+        assert plan.gap <= 0.002
+        assert plan.stopped in ("gap", "optimal")
 
 
 def test_a_stall_ends_only_a_run_without_a_time_limit(unsolved):

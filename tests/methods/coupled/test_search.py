@@ -256,7 +256,8 @@ def test_channel_assignment_beats_the_largest_classes_of_a_colouring():
 def test_minimums_that_a_colouring_meets_are_met():
     network, utility = bed(12, 12, 2.4, 1, bands=1)
     colours = nx.greedy_color(nx.Graph(network.edges.tolist()), "DSATUR")
-    plan = mgc.allocate(network, max(colours.values()) + 1, utility=utility[:, 0], min_bands=1)
+    bands = max(colours.values()) + 1
+    plan = mgc.allocate(network, bands, utility=utility[:, 0], min_bands=1, gap=0.5)
     assert plan.unserved == 0
     assert conflict_free(network, plan.assignment)
 

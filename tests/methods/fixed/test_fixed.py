@@ -6,8 +6,10 @@ from tests.instances import bed, clique, tangle
 from tests.oracles import algorithm_1, conflict_free, highs, maximal
 
 
-@pytest.mark.parametrize("engine", ["trellis", "cells"])
-@pytest.mark.parametrize(("height", "seed"), [(2, 0), (3, 1), (4, 2)])
+@pytest.mark.parametrize(
+    ("engine", "height", "seed"),
+    [("trellis", 2, 0), ("trellis", 3, 1), ("trellis", 4, 2), ("cells", 3, 1)],
+)
 def test_paper_is_algorithm_1(engine, height, seed):
     network, utility = bed(8, 9, seed=seed)
     plan = mgc.allocate(

@@ -61,5 +61,4 @@ def allocate(
     driver.check_fit(problem, options)
     if callback is not None and not callable(callback):
         raise ValueError("callback must be a function that takes a Progress")
-    bar = anytime.on_terminal() if progress is None else bool(progress)
-    return driver.run(problem, options, started, time_limit, callback, bar)
+    return driver.run(problem, options, started, time_limit, callback, anytime.shows_bar(progress))

@@ -19,7 +19,7 @@ from mgc_jax.methods.fixed import batches
 from mgc_jax.model import checks, validity
 from mgc_jax.model.fingerprint import fingerprint
 from mgc_jax.model.network import Network
-from mgc_jax.model.options import DEFAULT_GAP, Options
+from mgc_jax.model.options import DEFAULT_GAP, DEVICE_METHODS, Options
 from mgc_jax.model.problem import Problem
 from mgc_jax.plan import Plan
 from mgc_jax.runtime import anytime, processes
@@ -99,7 +99,7 @@ def allocate_batch(
         sizes = [len(network) + len(network.edges) for network in networks]
         mine = np.argsort(np.negative(sizes), kind="stable")[team.rank :: team.size].tolist()
         solved = _solve(mine, problem, options, time_limit, devices, memory_limit, started)
-        hidden = not (anytime.on_terminal() if progress is None else progress)
+        hidden = not anytime.shows_bar(progress)
         bar = tqdm(solved, total=len(mine), unit="network", delay=1, leave=False, disable=hidden)
         found = {}
         for i, plan in bar:
@@ -131,7 +131,7 @@ def _solve(
     memory_limit: float,
     started: float,
 ) -> Iterator[tuple[int, Plan]]:
-    mapped = options.method in ("paper", "exact", "fast") and time_limit is None
+    mapped = options.method in DEVICE_METHODS and time_limit is None
     alone = [] if mapped else numbers
 
     def jobs() -> Iterator[batches.Job]:

@@ -21,7 +21,7 @@ from mgc_jax.kernels.utilities import assign_bands
 from mgc_jax.model import checks, device_checks
 from mgc_jax.model.graph import Graph
 from mgc_jax.model.network import Network
-from mgc_jax.model.options import Options
+from mgc_jax.model.options import DEVICE_METHODS, Options
 from mgc_jax.model.problem import check_network
 from mgc_jax.runtime import threads
 
@@ -52,7 +52,7 @@ class Solver:
         seed: int = 0,
     ) -> None:
         check_network(network)
-        if method not in ("fast", "paper", "exact"):
+        if method not in DEVICE_METHODS:
             raise ValueError(
                 f"Solver runs the methods fast, paper and exact, not {method!r}; "
                 "use allocate for the others"

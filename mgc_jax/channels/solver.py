@@ -43,7 +43,7 @@ class Run:
         seconds = np.inf if time_limit is None else checks.number("time_limit", time_limit)
         if callback is not None and not callable(callback):
             raise ValueError("callback must be a function that takes a CostProgress")
-        bar = anytime.on_terminal() if progress is None else bool(progress)
+        bar = anytime.shows_bar(progress)
         gap, seed = checks.number("gap", gap, most=1), checks.whole("seed", seed)
         return cls(gap, started, started + seconds, seed, callback, bar)
 

@@ -47,7 +47,7 @@ def covering(
                 if not (active := needed[floor]).all():
                     floors = floors.where(np.repeat(active, floors.degree))
                 grow = grow_states if size == 2 else grow_whole
-                states = grow(floors, active, budget, room, thrifty=True)
+                states = grow(floors, active, budget, room, scale_limits=True)
                 unused -= len(states.skip)
                 if len(states.link):
                     held = states.holds(graph.links)

@@ -56,8 +56,8 @@ def shared_shapes(trees: Sequence[Any], *, tight: bool = False) -> Shapes:
     )
     used = [sizes for sizes in list(known) if all(need <= sizes)]
     grown = [np.maximum(sizes, fresh) for sizes in reversed(list(known))]
-    thrifty = (s for s in used + grown if depth @ s <= allowed and (cheap or all(s <= 4 * need)))
-    sizes = next(thrifty, fresh)
+    affordable = (s for s in used + grown if depth @ s <= allowed and (cheap or all(s <= 4 * need)))
+    sizes = next(affordable, fresh)
     if not any(sizes is other for other in used):
         known.append(sizes)
     return tuple((*shape[:-1], size) for shape, size in zip(shapes, sizes.tolist(), strict=True))

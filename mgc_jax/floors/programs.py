@@ -106,13 +106,13 @@ def _sweeps(
     tie_break: Any = rng.integers(32, size=(_ROUNDS, 2, graph.links), dtype=np.uint8)
     seen_share = sum(axis.floors.active.sum() for axis in axes) / max(tie_break.size, 1)
     thinned = bool(seen_share < 0.9 * (1 - 1 / height)) and graph.links > 100
-    non_geometric = bool(seen_share < _FEW_SEEN) or _scattered(graph, cells)
+    non_geometric = bool(seen_share < _FEW_SEEN) or _is_non_geometric(graph, cells)
     return Fast(
         axes[0], axes[1], tie_break, conflicts(graph), thinned or non_geometric, non_geometric
     )
 
 
-def _scattered(graph: Graph, cells: Int[np.ndarray, "links 2"]) -> bool:
+def _is_non_geometric(graph: Graph, cells: Int[np.ndarray, "links 2"]) -> bool:
     """Whether links conflict with under half as many links as share their cell.
 
     In a plane they conflict with about three times as many.

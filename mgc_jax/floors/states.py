@@ -60,11 +60,11 @@ def grow_whole(
     budget: int,
     capacity: int,
     *,
-    thrifty: bool = False,
+    scale_limits: bool = False,
 ) -> States:
     """`grow_states` for the connected components that fit the budget whole. The rest have none."""
     link, width, skip, take = grown = grow_states(
-        graph, active, budget, capacity, thin=False, thrifty=thrifty
+        graph, active, budget, capacity, thin=False, scale_limits=scale_limits
     )
     if len(link) == active.sum():
         return grown
@@ -81,7 +81,7 @@ def grow_states(
     capacity: int,
     *,
     thin: bool = True,
-    thrifty: bool = False,
+    scale_limits: bool = False,
 ) -> States:
     """States for the active links, which must have no conflict with the others in `graph`.
 
@@ -89,7 +89,7 @@ def grow_states(
     links that remain. The rest of that chain is thinned to a 16th of the budget, so that a dense
     spot stays cheap; without `thin` the rest of the component is left out at once.
     Time and memory are linear in the number of states. A state costs more the more links it can
-    block, and `thrifty` lowers both limits where those are thousands, as without geometry.
+    block. Where those are thousands, as without geometry, `scale_limits` lowers both limits.
     """
     order = narrow_order(graph, active)
     steps = len(order)
@@ -101,7 +101,7 @@ def grow_states(
     frontier = np.cumsum(np.bincount(first[order], minlength=steps) - 1)
     words = int(frontier.max(initial=0)) // 64 + 1
 
-    if thrifty and words > _NARROW_WORDS:
+    if scale_limits and words > _NARROW_WORDS:
         budget, capacity = (limit * _NARROW_WORDS**2 // words**2 for limit in (budget, capacity))
     budget = max(1, min(budget, _KEY_WORDS // words))
     capacity = min(max(capacity, 8 * steps), budget * steps) + 2 * budget

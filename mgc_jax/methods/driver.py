@@ -20,7 +20,7 @@ from mgc_jax.model.problem import Problem
 from mgc_jax.plan import Plan, Progress
 from mgc_jax.runtime import anytime
 
-_EXPLAINING = 0.1  # seconds past the limit, or past a late plan, for finding a crowded clique
+_EXPLAINING = 0.1  # seconds past the limit, or past a late plan, to find an overloaded clique
 
 
 def check_fit(problem: Problem, options: Options) -> None:

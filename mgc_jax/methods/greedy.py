@@ -1,4 +1,4 @@
-"""A first plan from NumPy alone: it needs no compilation, so even the shortest run has one."""
+"""A greedy first plan, in NumPy. It needs no compilation, so even the shortest run has one."""
 
 import threading
 import time
@@ -58,10 +58,10 @@ def first_plan(problem: Problem) -> Outcome:
 def plain_bound(problem: Problem) -> float:
     """The bound that ignores every conflict."""
     pins = problem.pinned if problem.objective == "fair" else False
-    return problem.value(wishes(problem) | pins)
+    return problem.value(ignoring_conflicts(problem) | pins)
 
 
-def wishes(problem: Problem) -> Assignment:
+def ignoring_conflicts(problem: Problem) -> Assignment:
     """What each link would hold if it had no conflict: its best bands, up to its maximum."""
     if (problem.open.sum(axis=1) <= problem.most).all():
         return problem.open

@@ -8,12 +8,13 @@ from typing import Any
 from mgc_jax.model import checks
 
 BASELINES = ("gb-dfr", "glc", "sfr")
-METHODS = ("certified", "fast", "paper", "exact", *BASELINES)
+DEVICE_METHODS = ("fast", "paper", "exact")  # each is one fixed program on the device
+METHODS = ("certified", *DEVICE_METHODS, *BASELINES)
 
 _USED_BY = {
     "floor_height": ("certified", "fast", "paper"),
-    "cell_side": ("certified", "fast", "paper", "exact", "sfr"),
-    "state_budget": ("certified", "fast", "paper", "exact"),
+    "cell_side": ("certified", *DEVICE_METHODS, "sfr"),
+    "state_budget": ("certified", *DEVICE_METHODS),
     "gap": ("certified",),
 }
 DEFAULT_GAP = 1e-3
@@ -65,7 +66,7 @@ class Options:
             checks.number("gap", raw.gap, most=1),
             checks.whole("seed", raw.seed),
         )
-        if options.engine == "cells" and options.method not in ("paper", "exact", "fast"):
+        if options.engine == "cells" and options.method not in DEVICE_METHODS:
             raise ValueError(
                 f"method {options.method!r} does not run on the cells engine; "
                 "choose the method paper, exact or fast, or the engine trellis"

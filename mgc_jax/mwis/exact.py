@@ -54,6 +54,6 @@ def solve_floor(
         min(budget, capacity // _STEPS_AT_THE_BUDGET + 1) if math.isfinite(clock.end) else budget
     )
     grow = grow_states if thin else grow_whole
-    states = grow(graph, ~chosen, budget, capacity, thrifty=True)
+    states = grow(graph, ~chosen, budget, capacity, scale_limits=True)
     chosen[states.link] = heaviest_path(states, weight[states.link])
     return chosen, np.flatnonzero(~states.holds(graph.links))

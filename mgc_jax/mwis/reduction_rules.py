@@ -195,14 +195,14 @@ def _dominate(work: Workspace, v: int, limit: int) -> tuple[int, int]:
     """
     weight, lists, pool, _, _, _, _, state, place, local, tally = work
     first, degree, own = signed(lists[v, FIRST]), signed(lists[v, DEGREE]), weight[v]
-    safe = heavier = conflicts = 0
+    undominated = heavier = conflicts = 0
     for i in range(degree):
         local[WEIGHT, i] = weight[pool[first + i]]
-        safe |= int(local[WEIGHT, i] > own) << i
+        undominated |= int(local[WEIGHT, i] > own) << i
         heavier += int(local[WEIGHT, i] > own)
     left = (1 << degree) - 1
     for i in range(degree):
-        if heavier > limit and safe >> i & 1:
+        if heavier > limit and undominated >> i & 1:
             continue
         u, near, size = pool[first + i], 0, 0
         for e in _span(work, u):
@@ -216,7 +216,7 @@ def _dominate(work: Workspace, v: int, limit: int) -> tuple[int, int]:
             apart &= apart - 1
             together += local[WEIGHT, j]
             pair = int(local[WEIGHT, i] + local[WEIGHT, j] > own)
-            safe |= pair << j
+            undominated |= pair << j
             pairs += pair & int(j > i)
         if together <= own:
             left ^= 1 << i

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from mgc_jax.radio.sinr import Gain, floor_of
+from mgc_jax.radio.sinr import Gain, interference_plus_noise
 
 Held = Bool[Array, "bands links"]
 PerBand = Float[Array, "bands links"]
@@ -37,18 +37,21 @@ class Problem(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """A plan, with the noise and interference at each receiver, and the weighted rate that each
-    link has on each band, or would have if it joined.
+    """A plan, and what each link hears and earns under it.
+
+    Attributes:
+        noise: at each receiver, interference included.
+        weighted_rate: what a link has on each band, or would have if it joined.
     """
 
     held: Held
-    floor: PerBand
-    own: PerBand
+    noise: PerBand
+    weighted_rate: PerBand
 
     @property
     def earned(self) -> PerBand:
         """What each link adds to the plan's value on each band."""
-        return jnp.where(self.held, self.own, 0)
+        return jnp.where(self.held, self.weighted_rate, 0)
 
 
 class Moves(NamedTuple):
@@ -64,19 +67,19 @@ class Moves(NamedTuple):
 
 def evaluate(problem: Problem, held: Held) -> Evaluation:
     """What each link hears and earns, summed afresh so that rounding errors never pile up."""
-    floor = floor_of(problem.cross, held.astype(jnp.float32))
-    rate = jnp.log1p(problem.direct / floor) / math.log(2)
-    return Evaluation(held, floor, problem.weight[None, :] * rate)
+    noise = interference_plus_noise(problem.cross, held.astype(jnp.float32))
+    rate = jnp.log1p(problem.direct / noise) / math.log(2)
+    return Evaluation(held, noise, problem.weight[None, :] * rate)
 
 
 def best_moves(problem: Problem, evaluation: Evaluation, free: Held) -> Moves:
     """Each link's most profitable move that keeps its limits and flips only `free` bands."""
     held = evaluation.held
-    worth = evaluation.own - _harm(problem, evaluation)
+    worth = evaluation.weighted_rate - _loss_to_others(problem, evaluation)
     take, taken = _best_band(jnp.where(free & ~held, worth, -jnp.inf))
     leave, left = _best_band(jnp.where(free & held, -worth, -jnp.inf))
     count = held.sum(axis=0).astype(jnp.float32)
-    useful = (taken & (evaluation.own > 0)).any(axis=0)
+    useful = (taken & (evaluation.weighted_rate > 0)).any(axis=0)
     only_take = jnp.where((count < problem.most) & useful, take, -jnp.inf)
     only_leave = jnp.where(count > problem.least, leave, -jnp.inf)
     profit = jnp.maximum(jnp.maximum(only_take, only_leave), take + leave)  # bands do not interact
@@ -91,21 +94,22 @@ def far_apart(problem: Problem, evaluation: Evaluation, moves: Moves, wanted: Ma
     Their profits then nearly add up, so a large network needs hardly more steps than a small one.
     """
     bid = jnp.where(moves.of(wanted), moves.profit[None, :], -jnp.inf)
-    cross, audible = _by_band(problem.cross), _NEAR * evaluation.floor
+    cross, audible = _by_band(problem.cross), _NEAR * evaluation.noise
     near = (cross > audible[:, :, None]) | (cross.mT > audible[:, None, :])
     rival = jnp.where(near, bid[:, :, None], -jnp.inf).max(axis=1)
     return wanted & (~moves.flips | (bid > rival)).all(axis=0)
 
 
-def _harm(problem: Problem, evaluation: Evaluation) -> PerBand:
+def _loss_to_others(problem: Problem, evaluation: Evaluation) -> PerBand:
     """What the other links of a band lose to each link that is on it, or would if it joined.
 
-    A victim with signal S, over a floor F without the link, loses to its interference g
+    Let a victim have the signal S, and hear noise and interference F without the link. If the link
+    adds the interference g, the victim loses
     log2(1 + S / F) − log2(1 + S / (F + g)) = log2(1 + g·S / (F·(F + g + S))).
     """
     cross, signal = _by_band(problem.cross), problem.direct[:, :, None]
     sending = evaluation.held.astype(jnp.float32)
-    without = evaluation.floor[:, :, None] - sending[:, None, :] * cross
+    without = evaluation.noise[:, :, None] - sending[:, None, :] * cross
     without = jnp.maximum(without, 1)  # rounding may have taken the noise too
     loss = _log2_1p(cross * signal / (without * (without + cross + signal)))
     victims = sending * problem.weight[None, :]

@@ -1,4 +1,4 @@
-"""A tabu search in which distant links move at once, and a climb to the nearest local optimum.
+"""A tabu search in which distant links move at once, then hill climbing to a local optimum.
 
 A step costs bands × links² operations, with no gather, sort or inner loop.
 """
@@ -19,7 +19,7 @@ Seeds = Int[Array, " links"]
 _TABU_STEPS = (2.0, 4.5)  # a flip cannot be undone for a random number of steps in this range
 _FIRST_SLACK = 0.2  # the most that a move may lose at first, as a share of a link's mean earnings
 _COLD_STEPS = 2  # the last steps, in which no move may lose
-_SHAKE_EVERY = 4  # steps; without shakes, 50 links on 3 bands lost 3%
+_PERTURB_EVERY = 4  # steps; without it, 50 links on 3 bands lost 3%
 
 
 class _Walk(NamedTuple):
@@ -65,29 +65,31 @@ def _walk(problem: Problem, start: Held, steps: int, seeds: Seeds) -> _Walk:
 
     One move, the leader's, is made whatever it loses. That is the way out of deep optima, such as
     one short link alone on a band, whose rate any company would halve. The leader has the best move
-    of all. With several bands, a walk that is stuck in its first half is now and then shaken
+    of all. With several bands, a walk that is stuck in its first half is now and then perturbed
     instead: a high earner leads, and so frees its place for another link.
     """
     warm_steps = max(steps - _COLD_STEPS, 1)
 
     def step(walk: _Walk, number: Array) -> tuple[_Walk, None]:
-        time, luck = number.astype(jnp.float32), _luck(seeds, number)
-        warmth = jnp.maximum(1 - time / warm_steps, 0)
+        time, draw = number.astype(jnp.float32), _uniform(seeds, number)
+        temperature = jnp.maximum(1 - time / warm_steps, 0)
         evaluation = evaluate(problem, walk.held)
         value = evaluation.earned.sum()
         moves = best_moves(problem, evaluation, free=walk.tabu_until <= time)
 
         mean = value / jnp.maximum(walk.held.sum(), 1).astype(jnp.float32)
-        wanted = moves.profit > -_FIRST_SLACK * warmth * mean * luck
+        wanted = moves.profit > -_FIRST_SLACK * temperature * mean * draw
         rank = moves.profit
         if len(start) > 1:
-            shake = (rank.max() <= 0) & (warmth > 0.5) & (number % _SHAKE_EVERY == 0)
-            rank = jnp.where(shake & (rank > -jnp.inf), evaluation.earned.sum(axis=0) * luck, rank)
-        leader = _leader(rank) & (wanted | (warmth > 0))
+            perturb = (rank.max() <= 0) & (temperature > 0.5) & (number % _PERTURB_EVERY == 0)
+            rank = jnp.where(
+                perturb & (rank > -jnp.inf), evaluation.earned.sum(axis=0) * draw, rank
+            )
+        leader = _leader(rank) & (wanted | (temperature > 0))
         flips = moves.of(leader | far_apart(problem, evaluation, moves, wanted))
 
         shortest, longest = _TABU_STEPS
-        until = jnp.minimum(time + shortest + (longest - shortest) * luck, warm_steps)
+        until = jnp.minimum(time + shortest + (longest - shortest) * draw, warm_steps)
         return _Walk(
             held=walk.held ^ flips,
             tabu_until=jnp.where(flips, until[None, :], walk.tabu_until),
@@ -114,7 +116,7 @@ def _climb(problem: Problem, start: Held, seeds: Seeds) -> Held:
         moves = best_moves(problem, now, free=jnp.ones_like(start))
         profitable = moves.profit > 0
         leader = _leader(moves.profit) & profitable
-        wanted = leader | (profitable & (_luck(seeds, climb.step) < climb.share))
+        wanted = leader | (profitable & (_uniform(seeds, climb.step) < climb.share))
         flips = moves.of(leader | far_apart(problem, now, moves, wanted))
         tried = evaluate(problem, now.held ^ flips)
         better = (tried.earned - now.earned).sum() > 0
@@ -141,7 +143,7 @@ def _leader(rank: PerLink) -> Bool[Array, " links"]:
     return index == jnp.where(highest, index, -1).max()
 
 
-def _luck(seeds: Seeds, step: Array) -> PerLink:
+def _uniform(seeds: Seeds, step: Array) -> PerLink:
     """A number in [0, 1) for each link, new in each step. A hash costs less than a key's draw."""
     bits = mix(seeds + mix(step.astype(jnp.int32)))
     return (bits & 0xFFFF).astype(jnp.float32) / 0x10000

@@ -53,7 +53,9 @@ def split(gain: Gain) -> tuple[Float[Array, "*bands links"], Gain]:
     return jnp.where(own, gain, 0).sum(axis=-1), jnp.where(own, 0, gain)
 
 
-def floor_of(cross: Gain, power: Float[Array, "bands links"]) -> Float[Array, "bands links"]:
+def interference_plus_noise(
+    cross: Gain, power: Float[Array, "bands links"]
+) -> Float[Array, "bands links"]:
     """The noise and interference at each receiver."""
     axes = "ij,bj->bi" if cross.ndim == 2 else "bij,bj->bi"
     # By default a GPU or TPU would round the gains to three digits.
@@ -63,7 +65,7 @@ def floor_of(cross: Gain, power: Float[Array, "bands links"]) -> Float[Array, "b
 @jax.jit
 def _rates(gain: Gain, power: Float[Array, "links bands"]) -> Float[Array, " links"]:
     direct, cross = split(gain)
-    sinr = jnp.atleast_2d(direct) * power.T / floor_of(cross, power.T)
+    sinr = jnp.atleast_2d(direct) * power.T / interference_plus_noise(cross, power.T)
     return jnp.log1p(sinr).sum(axis=0) / math.log(2)
 
 

@@ -116,7 +116,10 @@ def _until(moment: float) -> float:
     return max(moment - time.monotonic(), 0)
 
 
-def on_terminal() -> bool:
+def shows_bar(progress: bool | None) -> bool:
+    """What a call's `progress` asks for. None means a bar on a terminal, and none elsewhere."""
+    if progress is not None:
+        return bool(progress)
     return sys.stderr is not None and sys.stderr.isatty()
 
 

@@ -64,7 +64,7 @@ def test_the_papers_settings_reduce_to_almost_nothing():
 
 @settings(max_examples=25)
 @given(st.integers(0, 2**32), st.sampled_from([2, 4, 1000]))
-def test_domination_alone_keeps_the_optimum_of_a_crowd(seed, top):
+def test_domination_alone_keeps_the_optimum_of_a_dense_graph(seed, top):
     network, _ = bed(1, 3, 50, 1, seed=seed)
     weight = np.random.default_rng(seed).integers(1, top, len(network))
     assert check(network, weight, (Pass(1 << 31, 0, 0, 1.0),)).graph.links < len(network)

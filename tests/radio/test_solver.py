@@ -35,7 +35,7 @@ def test_sixteen_weighted_links_against_enumeration():
 
 
 @pytest.mark.parametrize(("least", "most"), [(1, 1), (0, 1), (1, 2), (2, 3)])
-def test_tied_bands_under_fading_against_enumeration(least, most):
+def test_coupled_bands_under_fading_against_enumeration(least, most):
     rng, least, most = np.random.default_rng(1), np.full(6, least), np.full(6, most)
     plans, shares = oracle.every_plan(3, least, most), []
     for gain in layouts(12, 16, [100.0, 283.0]):

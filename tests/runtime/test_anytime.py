@@ -58,7 +58,7 @@ def test_a_plan_with_no_band_at_all_comes_with_a_warning(monkeypatch, release):
     assert (plan.unserved, plan.stopped, caught[0].filename) == (3, "time_limit", __file__)
 
 
-def test_the_search_for_a_crowded_clique_keeps_to_its_time():
+def test_the_search_for_an_overloaded_clique_keeps_to_its_time():
     problem, short = Problem.checked(clique(7), 6, None, min_bands=1), np.array([0])
     assert len(overloaded_clique(problem, short, np.inf)) == 7
     assert overloaded_clique(problem, short, time.monotonic()) is None

@@ -53,12 +53,8 @@ class Rounds:
         publish: Callable[[], bool],
     ) -> None:
         self.stalled = self._met = False
-        self._incumbents, self._cells, self._options, self._tell = (
-            incumbents,
-            cells,
-            options,
-            publish,
-        )
+        self._incumbents, self._cells = incumbents, cells
+        self._options, self._tell = options, publish
         self._rng = np.random.default_rng(options.seed)
         self._rounds = self._descents = 0
         self._descending, self._annealing = [0.0], [0.0]  # the seconds that each has taken
@@ -107,9 +103,8 @@ class Rounds:
 
     def _work(self, subgraph: Subgraph) -> float:
         """What one anneal of this round may do."""
-        return max(_READS * subgraph.graph.size, _LEAST_WORK) * _GROWTH ** min(
-            self._rounds, _LONGEST
-        )
+        first = max(_READS * subgraph.graph.size, _LEAST_WORK)
+        return first * _GROWTH ** min(self._rounds, _LONGEST)
 
     def _improve(self, clock: Clock, cores: Cores) -> None:
         """Anneal the plan in several ways, and combine the results with those of earlier rounds."""

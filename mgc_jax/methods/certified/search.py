@@ -21,7 +21,7 @@ from mgc_jax.mwis.reduction import INCREASING, NON_INCREASING, Reduction, reduce
 from mgc_jax.runtime.clock import Clock
 from mgc_jax.runtime.threads import Cores
 
-_EXACT_BUDGET = 1 << 17  # states at one link; past this, bracketing a component is cheaper
+_EXACT_BUDGET = 1 << 17  # states at one link; past this, local search and a bound are cheaper
 # Increasing structions leave long conflicts, which floors miss, so the bound is ten times looser.
 # Their graph is therefore used only if it has this share of the size or less.
 _INCREASED_SHARE = 0.5

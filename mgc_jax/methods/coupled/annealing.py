@@ -77,7 +77,7 @@ def _needed(
     ones, least = np.ones(len(held)), terms.least
     wanted = (terms.utility > 0) & (least > 0)[None, :]
     needs = terms._replace(
-        weight=0 * ones, utility=1.0 * wanted, floor=None, most=least, scale=ones
+        weight=0 * ones, utility=1.0 * wanted, offset=None, most=least, scale=ones
     )
     tables = ejection_chains.MoveTables.of(
         graph, needs, held & (held.cumsum(axis=1) <= least[:, None]), 1.0, rng

@@ -25,7 +25,7 @@ _BITS = 50  # of the sum of one band's weights
 
 def suits(terms: Terms, held: Bool[np.ndarray, "links bands"], share: float) -> bool:
     """Whether this `share` of the links hold several bands, and only a logarithm couples them."""
-    if terms.floor is None or terms.least.any() or ((terms.utility > 0).sum(0) > terms.most).any():
+    if terms.offset is None or terms.least.any() or ((terms.utility > 0).sum(0) > terms.most).any():
         return False
     return bool(np.mean(held.sum(axis=1) >= _SEVERAL) >= share)
 
@@ -40,7 +40,7 @@ def anneal(
     clock: Clock,
 ) -> Bool[np.ndarray, "links bands"]:
     """Cool from `held` until the work or the time is used. The result may be worse."""
-    assert terms.floor is not None
+    assert terms.offset is not None
     held, bands = held.T.copy(), held.shape[1]
     expected = min(work, clock.left * annealing.WORK_A_SECOND)
     visit = max(_READS * graph.size, expected / bands / _VISITS)
@@ -49,7 +49,7 @@ def anneal(
         stopping.checkpoint()
         utility = terms.utility[band]
         total = np.maximum(total - utility * held[band], 0)
-        gain = terms.weight * np.log1p(utility / (terms.floor + total))
+        gain = terms.weight * np.log1p(utility / (terms.offset + total))
         weight = fixed_point.whole(gain, utility > 0, fixed_point.exponent(gain.sum(), _BITS))
         heat = hot + (_COLD - hot) * progress
         annealer, seed = annealing.Annealer(graph, weight), (int(rng.integers(1 << 62)),)

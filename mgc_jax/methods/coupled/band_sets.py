@@ -22,12 +22,8 @@ from mgc_jax.runtime.clock import Clock
 
 _BITS = 57  # one under what the reductions allow, for the rounding up
 _DWARFING = 16  # a member worth so many times the best plan costs enough bits to solve again
-_FACTORS = (
-    4,
-    64,
-    1 << 12,
-    1 << 24,
-)  # the bonus for a needed band, in links' values; the last is ample
+# The bonuses that are tried for a needed band, in units of a link's value. The last is ample.
+_FACTORS = (4, 64, 1 << 12, 1 << 24)
 
 
 def solve_small(

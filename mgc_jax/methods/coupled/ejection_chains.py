@@ -29,8 +29,8 @@ class MoveTables(NamedTuple):
     """A plan, with what it takes to price a move in constant time.
 
     Attributes:
-        weight, utility, floor, least, most: as in `Terms`, but links come first, and a linear
-            term has the floor 0.
+        weight, utility, offset, least, most: as in `Terms`, but links come first, and a linear
+            term has the offset 0.
         scale: the size of the gains around each link.
         urgency: what meeting a minimum of one band counts for, in those units.
         size, total: how many bands each link has `held`, and the sum of their utilities.
@@ -44,7 +44,7 @@ class MoveTables(NamedTuple):
     neighbour: Int32[np.ndarray, " entries"]
     weight: Float64[np.ndarray, " links"]
     utility: Float64[np.ndarray, "links bands"]
-    floor: Float64[np.ndarray, " links"]
+    offset: Float64[np.ndarray, " links"]
     least: Int32[np.ndarray, " links"]
     most: Int32[np.ndarray, " links"]
     scale: Float64[np.ndarray, " links"]
@@ -65,16 +65,16 @@ class MoveTables(NamedTuple):
     ) -> "MoveTables":
         links, bands = held.shape
         stake = terms.scale
-        if terms.floor is not None:  # the last band is at stake, and is worth less than the first
+        if terms.offset is not None:  # the last band is at stake, and is worth less than the first
             others = np.maximum((held * terms.utility.T).sum(axis=1) - 1, 0)
-            stake = terms.weight * np.log1p(1 / (terms.floor + others))
+            stake = terms.weight * np.log1p(1 / (terms.offset + others))
         around = (graph.matrix(float) @ stake + stake) / (graph.degree + 1)
         flips = 2 * _LENGTH * (_MOST_EVICTIONS + 2)
         tables = cls(
             *graph,
             weight=terms.weight,
             utility=np.array(terms.utility.T, order="C"),
-            floor=np.zeros(links) if terms.floor is None else terms.floor,
+            offset=np.zeros(links) if terms.offset is None else terms.offset,
             least=terms.least,
             most=terms.most,
             scale=np.maximum(around, 1e-290),
@@ -244,10 +244,10 @@ def _price(tables: MoveTables, link: int, band: int) -> float:
 @lean_part
 def _gain(tables: MoveTables, link: int, added: float, more: int) -> float:
     """How a link's term changes with `added` utility on `more` bands."""
-    gain, floor, least = added, tables.floor[link], tables.least[link]
-    if floor:
+    gain, offset, least = added, tables.offset[link], tables.least[link]
+    if offset:
         after = max(tables.total[link] + added, 0.0) if tables.size[link] + more else 0.0
-        gain = np.log((floor + after) / (floor + tables.total[link]))
+        gain = np.log((offset + after) / (offset + tables.total[link]))
     gain *= tables.weight[link]
     if least:  # half of the urgency comes band by band, and half when the minimum is met
         missing, left = max(least - tables.size[link], 0), max(least - tables.size[link] - more, 0)

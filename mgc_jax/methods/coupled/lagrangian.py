@@ -111,9 +111,11 @@ class _Start(NamedTuple):
         if not band_by_band.suits(terms, held, 0.5):
             price = np.full((len(first), len(held)), _FIRST_PRICE)
             return cls(terms.scale, price, np.zeros(len(held)), _FIRST_RATE)
-        assert terms.floor is not None
-        level = terms.floor + np.maximum((terms.utility * held.T).sum(axis=0), 1)
-        tangent_at = np.log((terms.floor + 2) / level)  # `LinkSubproblems` starts from a total of 2
+        assert terms.offset is not None
+        level = terms.offset + np.maximum((terms.utility * held.T).sum(axis=0), 1)
+        tangent_at = np.log(
+            (terms.offset + 2) / level
+        )  # `LinkSubproblems` starts from a total of 2
         return cls(terms.weight / level, terms.utility[first], tangent_at, _FIRST_RATE / 2)
 
 

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mgc_jax.methods.greedy import wishes
+from mgc_jax.methods.greedy import ignoring_conflicts
 from mgc_jax.model.objective import FAIR_FLOOR
 from mgc_jax.model.problem import Assignment, Problem
 from mgc_jax.mwis.renumbering import breadth_first
 
-_RANGE = 600  # floors are kept within e^±600, so that quotients stay finite
+_RANGE = 600  # offsets are kept within e^±600, so that quotients stay finite
 
 
 class Terms(NamedTuple):
-    """A link's term is weight × log(floor + Σ utility), or without a floor weight × Σ utility.
+    """A link's term is weight × log(offset + Σ utility), or with no offset weight × Σ utility.
 
     Attributes:
         utility: 0 on the pairs that are not open.
@@ -25,7 +25,7 @@ class Terms(NamedTuple):
 
     weight: Float[np.ndarray, " links"]
     utility: Float[np.ndarray, "bands links"]
-    floor: Float[np.ndarray, " links"] | None
+    offset: Float[np.ndarray, " links"] | None
     least: Int[np.ndarray, " links"]
     most: Int[np.ndarray, " links"]
     scale: Float[np.ndarray, " links"]
@@ -92,7 +92,7 @@ class Objective:
     @cached_property
     def ideal(self) -> Float[np.ndarray, " parts"]:
         """For each component, the bound that ignores its conflicts."""
-        return self.by_part(self.of(wishes(self.problem)))
+        return self.by_part(self.of(ignoring_conflicts(self.problem)))
 
     def by_part(self, values: Float[np.ndarray, " links"]) -> Float[np.ndarray, " parts"]:
         """Pairwise sums. A running sum of a million terms loses more than a bound's margin."""
@@ -101,15 +101,16 @@ class Objective:
 
     @cached_property
     def unseen(self) -> Float[np.ndarray, " parts"]:
-        """The most by which `terms` understates each component, where it has raised a floor."""
+        """The most by which `terms` understates each component, where it has raised an offset."""
         problem = self.problem
         top = np.where(problem.open, problem.utility, 1).max(axis=1)
         return (
-            self.by_part(problem.importance * np.maximum(-_RANGE - self._floor(top), 0)) * self.fair
+            self.by_part(problem.importance * np.maximum(-_RANGE - self._log_offset(top), 0))
+            * self.fair
         )
 
-    def _floor(self, top: np.ndarray) -> np.ndarray:
-        """The logarithm of the fair objective's floor, in units of a link's `top` utility."""
+    def _log_offset(self, top: np.ndarray) -> np.ndarray:
+        """The logarithm of a fair term's offset, in units of a link's `top` utility."""
         return np.log(FAIR_FLOOR * self.problem.open.shape[1]) - np.log(top)
 
     def terms(
@@ -122,11 +123,11 @@ class Objective:
         scale = self.of(utility.argmax(axis=1)[:, None] == np.arange(bands), links)
         unit = float(scale.max()) or 1.0
         weight = (problem.importance[links] if self.fair else scale) / unit
-        floor = np.exp(np.clip(self._floor(top), -_RANGE, _RANGE))
+        offset = np.exp(np.clip(self._log_offset(top), -_RANGE, _RANGE))
         terms = Terms(
             weight,
             (np.maximum(utility / top[:, None], 1e-300) * (utility > 0)).T,
-            floor if self.fair else None,
+            offset if self.fair else None,
             (np.minimum(self.least[links], bands + 1) * minimums).astype(np.int32),
             problem.most[links].astype(np.int32),
             scale / unit,

@@ -15,7 +15,7 @@ from mgc_jax.methods.certified import all_bands
 from mgc_jax.methods.coupled import annealing, lagrangian
 from mgc_jax.methods.coupled.band_sets import solve_small
 from mgc_jax.methods.coupled.objective import Objective
-from mgc_jax.methods.greedy import first_plan, wishes
+from mgc_jax.methods.greedy import first_plan, ignoring_conflicts
 from mgc_jax.model.graph import sums
 from mgc_jax.model.options import Options
 from mgc_jax.model.problem import Problem
@@ -52,7 +52,7 @@ class SearchState:
         self._rng = np.random.default_rng(options.seed)
         self._conflicting = self.objective.graph.degree > 0
         self.chosen = np.where(
-            self._conflicting[:, None], first_plan(problem).chosen, wishes(problem)
+            self._conflicting[:, None], first_plan(problem).chosen, ignoring_conflicts(problem)
         )
 
     @property

@@ -26,12 +26,12 @@ class LinkSubproblems:
         self._sizes = np.arange(1, most.max() + 1)
         allowed = (self._sizes >= terms.least[:, None]) & (self._sizes <= most[:, None])
         self._barred, self._nothing = ~allowed, np.where(terms.least > 0, -np.inf, 0)
-        self._fair = terms.floor is not None
-        if terms.floor is None:
+        self._fair = terms.offset is not None
+        if terms.offset is None:
             self._alone = self._weight * utility  # the term of each band, if it is the only one
             self._best = self._alone[:, :1] * self._sizes  # of each size, where bands are alike
         else:
-            self._ratio = utility / terms.floor[:, None]
+            self._ratio = utility / terms.offset[:, None]
             self._alone = self._weight * np.log1p(self._ratio)
             self._best = self._weight * np.log1p(self._descending(self._ratio).cumsum(axis=1))
 

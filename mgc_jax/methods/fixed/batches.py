@@ -50,16 +50,13 @@ def solve(
 ) -> Iterator[tuple[Job, Outcome]]:
     """Draw `jobs` one chunk ahead of the devices. They should come from large to small."""
     mesh, run = _sharded(tuple(devices))
-    flying: tuple[list[Job], Any] = [], None
+    in_flight: tuple[list[Job], Any] = [], None
 
-    def landed(chunk: list[Job], results: Any) -> Iterator[tuple[Job, Outcome]]:
+    def outcomes(chunk: list[Job], results: Any) -> Iterator[tuple[Job, Outcome]]:
         results = jax.device_get(results)
         for i, job in enumerate(chunk):
             chosen, ceilings = jax.tree.map(lambda a, i=i: a[i], results)
-            yield (
-                job,
-                running.outcome(job.problem, job.built, chosen, ceilings, job.power),
-            )
+            yield job, running.outcome(job.problem, job.built, chosen, ceilings, job.power)
 
     for chunk in _chunks(jobs, len(devices), memory_limit):
         count = round_up(-(-len(chunk) // len(devices)), 1) * len(devices)
@@ -69,9 +66,9 @@ def solve(
         weight = stack([job.weight for job in (chunk * count)[:count]], ((program.links, bands),))
         with jax.enable_x64(), jax.set_mesh(mesh):  # in place of any mesh of the caller's
             results = run(*jax.device_put((program, weight), _BY_NETWORK))
-        yield from landed(*flying)
-        flying = chunk, results
-    yield from landed(*flying)
+        yield from outcomes(*in_flight)
+        in_flight = chunk, results
+    yield from outcomes(*in_flight)
 
 
 def _chunks(jobs: Iterable[Job], devices: int, memory_limit: float) -> Iterator[list[Job]]:

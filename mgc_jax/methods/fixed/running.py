@@ -49,7 +49,7 @@ def outcome(
     """Strip the padding from a program's results, and add the best bound that is at hand."""
     first, kind = problem.distinct
     chosen = chosen[: len(problem.network), : len(first)]
-    if isinstance(built.program, Fast):  # sweeps promise nothing, so greedy is their floor
+    if isinstance(built.program, Fast):  # sweeps promise nothing, so GLC's plan may win
         greedy, gain = baselines.glc(problem), problem.gain(first)
         chosen = np.where((gain * greedy).sum(axis=0) > (gain * chosen).sum(axis=0), greedy, chosen)
     bound = np.inf if built.cover == 1 and built.whole else cover_bound(problem)

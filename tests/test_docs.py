@@ -5,15 +5,24 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
+import jax
 import numpy as np
 import pytest
 
 import mgc_jax as mgc
+from mgc_jax.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# This `mgc` hands its arguments to the test and waits for the exit status. So the commands share
+# their imports and compilations.
+RELAY = r"""
+exec 3>&1 1>&2
+mgc() { printf '%s\t' "$@" >&3; echo >&3; read -r status; return "$status"; }
+"""
 
 
 def made_up_sites():
@@ -26,23 +35,55 @@ def made_up_sites():
     return "\n".join(["id,latitude,longitude,weight,radius,demand", *rows, ""])
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
-)
-def test_the_examples_run(page, tmp_path, tmp_path_factory):
+def examples(page, language):
+    return "\n".join(code for kind, code in BLOCK.findall(page.read_text()) if kind == language)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES[1:] if examples(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
     (tmp_path / "sites.csv").write_text(made_up_sites())
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("folder")
+@pytest.mark.parametrize("language", ["sh", "python"])
+def test_the_readme_runs_in_a_process_of_its_own(language, tmp_path):
     env = os.environ | {
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
         "PYTHONPATH": str(ROOT),
-        "XDG_CACHE_HOME": str(tmp_path_factory.getbasetemp() / "cache"),
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
         "JAX_NUMPY_RANK_PROMOTION": "allow",
         "JAX_NUMPY_DTYPE_PROMOTION": "standard",
     }
-    blocks = BLOCK.findall(page.read_text())
-    for language, program in (("sh", ["sh", "-e"]), ("python", [sys.executable])):
-        script = "\n".join(code for kind, code in blocks if kind == language)
-        done = subprocess.run([*program, "-c", script], cwd=tmp_path, env=env, capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
+    program = ["sh", "-e"] if language == "sh" else [sys.executable]
+    script = examples(PAGES[0], language)
+    done = subprocess.run([*program, "-c", script], env=env, capture_output=True)
+    assert script
+    assert done.returncode == 0, done.stderr.decode()
+
+
+@pytest.mark.usefixtures("folder")
+@pages_with("python")
+def test_the_python_examples_run(page):
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        exec(compile(examples(page, "python"), page.name, "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.usefixtures("folder")
+@pages_with("sh")
+def test_the_shell_examples_run(page, monkeypatch):
+    # The disk cache is a global JAX setting, which would outlast the test.
+    monkeypatch.setattr("mgc_jax.runtime.disk_cache.use_disk_cache", lambda: None)
+    command = ["sh", "-e", "-c", RELAY + examples(page, "sh")]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as shell:
+        for line in shell.stdout:
+            print(main(line.split("\t")[:-1]), file=shell.stdin, flush=True)
+    assert shell.returncode == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

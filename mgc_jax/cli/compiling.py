@@ -48,21 +48,21 @@ class Compilation(building.Build):
 
     def finish(self) -> float:
         """Build all that is missing. Returns the seconds that this took off the command's clock."""
-        began, on_terminal = None, sys.stderr.isatty()
+        began, compiled, on_terminal = time.monotonic(), False, sys.stderr.isatty()
         # An interrupt raised inside the compiler can be swallowed, so it is raised between loops.
         with interruptible() as presses:
             for built, total in self.steps():
-                began = began or time.monotonic()
+                compiled = True
                 self._announce()
                 if on_terminal:
                     print(f"\r{built} of {total} loops", end="", file=sys.stderr, flush=True)
                 if presses:
                     break
-        if began and on_terminal:
+        if compiled and on_terminal:
             print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
         if presses:
             raise KeyboardInterrupt
-        seconds = time.monotonic() - began if began else 0.0
+        seconds = time.monotonic() - began if compiled else 0.0
         self._args.started += seconds
         return seconds
 

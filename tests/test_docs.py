@@ -16,6 +16,7 @@ from mgc_jax.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ALONE = "README.md", "tutorial.md"  # run as a new user would; the tutorial also sets up devices
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # This `mgc` hands its arguments to the test and waits for the exit status. So the commands share
 # their imports and compilations.
@@ -40,7 +41,7 @@ def examples(page, language):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES[1:] if examples(page, language)]
+    pages = [page for page in PAGES if examples(page, language) and page.name not in ALONE]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -51,8 +52,9 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("folder")
-@pytest.mark.parametrize("language", ["sh", "python"])
-def test_the_readme_runs_in_a_process_of_its_own(language, tmp_path):
+@pytest.mark.parametrize("name", ALONE)
+def test_the_first_pages_run_in_processes_of_their_own(name, tmp_path):
+    (page,) = (page for page in PAGES if page.name == name)
     env = os.environ | {
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
         "PYTHONPATH": str(ROOT),
@@ -60,11 +62,10 @@ def test_the_readme_runs_in_a_process_of_its_own(language, tmp_path):
         "JAX_NUMPY_RANK_PROMOTION": "allow",
         "JAX_NUMPY_DTYPE_PROMOTION": "standard",
     }
-    program = ["sh", "-e"] if language == "sh" else [sys.executable]
-    script = examples(PAGES[0], language)
-    done = subprocess.run([*program, "-c", script], env=env, capture_output=True)
-    assert script
-    assert done.returncode == 0, done.stderr.decode()
+    for language, program in (("sh", ["sh", "-e"]), ("python", [sys.executable])):
+        command = [*program, "-c", examples(page, language)]
+        done = subprocess.run(command, env=env, capture_output=True)
+        assert done.returncode == 0, done.stderr.decode()
 
 
 @pytest.mark.usefixtures("folder")

@@ -8,6 +8,9 @@ from hypothesis.internal.conjecture import providers
 # Set before JAX loads, and inherited by the processes that tests start.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 os.environ["JAX_NUMPY_DTYPE_PROMOTION"] = "strict"
+# Tests compile large programs and run them briefly, so LLVM need not optimise them. The README and
+# the tutorial run as a user's code would, and so does everything if this is set to 0 beforehand.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 settings.register_profile(
     "seeded",

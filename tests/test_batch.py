@@ -17,6 +17,7 @@ from tests.oracles import conflict_free
 CASES = [bed(5 + seed % 3, 6 + seed, bands=1 + seed % 3, seed=seed) for seed in range(9)]
 CASES += [(mgc.Network.from_edges(0, []), np.ones((0, 2))), (tangle(30, 0.2), np.ones((30, 4)))]
 NETWORKS, UTILITIES = map(list, zip(*CASES, strict=True))
+TWO_BANDS = [(network, u[:, :2]) for network, u in CASES if u.shape[1] > 1]
 
 
 @pytest.mark.parametrize(
@@ -28,9 +29,12 @@ NETWORKS, UTILITIES = map(list, zip(*CASES, strict=True))
     ],
 )
 def test_each_plan_equals_the_single_calls(options):
-    count = 2 if "engine" in options else len(CASES)
-    plans = mgc.allocate_batch(NETWORKS[:count], utility=UTILITIES[:count], **options)
-    for plan, (network, utility) in zip(plans, CASES[:count], strict=True):
+    # Each count of bands is compiled apart. All programs pad them alike, so `paper` tests that.
+    every = options == {"method": "paper"} or options["method"] in ("certified", "glc")
+    cases = CASES if every else TWO_BANDS[: 2 if "engine" in options else None]
+    networks, utilities = zip(*cases, strict=True)
+    plans = mgc.allocate_batch(networks, utility=utilities, **options)
+    for plan, (network, utility) in zip(plans, cases, strict=True):
         single = mgc.allocate(network, utility=utility, **options)
         assert plan.network is network
         assert conflict_free(network, plan.assignment)

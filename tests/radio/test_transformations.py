@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from experiments.bench.steps import on_a_gpu, steps_in_a_row
 
 from mgc_jax import radio
+from tests.kernels.steps import on_a_gpu, steps_in_a_row
 from tests.radio import oracle
 
 KEYS = jax.random.split(jax.random.key(0), 4)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mgc_jax as mgc
-from mgc_jax.channels.search import enumeration, turns
+from mgc_jax.channels.search import enumeration, portfolio, turns
 from tests.channels.plain import brute_force, cases, draw_case, highs, obeys, score, sliding
 
 TRIANGLE = mgc.Network.from_edges(3, [(0, 1), (1, 2), (0, 2)], ids=["a", "b", "c"])
@@ -159,6 +159,13 @@ def test_the_clique_proves_the_fewest_bands(town):
     assert nx.density(graph.subgraph(plan.clique.tolist())) == 1
     assert (plan.band[town.edges[:, 0]] != plan.band[town.edges[:, 1]]).all()
     assert f"{plan.bands} links that all interfere" in plan.summary()
+
+
+def test_the_breakout_method_colours_what_annealing_does_not(town, monkeypatch):
+    monkeypatch.setattr(portfolio, "solve", lambda *_: iter(()))
+    plan = mgc.assign(town, pinned={0: 3})
+    assert (plan.optimal, plan.bands, plan.band[0]) == (True, len(plan.clique), 3)
+    assert (plan.band[town.edges[:, 0]] != plan.band[town.edges[:, 1]]).all()
 
 
 def test_the_search_proves_the_fewest_bands_where_no_clique_can():

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,13 @@ from scipy import sparse
 from mgc_jax.channels.bounds.cliques import larger_clique, widest_clique
 from mgc_jax.channels.plain import PlainProblem
 from mgc_jax.channels.problem import GONE, NEW, Bands, Problem, Term, graph_of, name, row_entries
-from mgc_jax.channels.search import portfolio, turns
+from mgc_jax.channels.rules import Rules
+from mgc_jax.channels.search import breakout, portfolio, turns
+from mgc_jax.channels.search.construction import random_plan
 from mgc_jax.model import limits
 
 _CLIQUE_TRIES = 3
+_BREAKOUT_STEPS = 50  # about half a second; measured pairs of 870 cells took 4
 _TOO_MANY = "So many are needed, or nearly; is the distance's unit right?"
 
 
@@ -71,12 +75,18 @@ class ColouringProblem:
 
     def at(self, bands: int) -> Problem:
         """A colouring is the plain problem at no cost. Anything else is rules alone."""
+        ruled = self.as_rules(bands)
+        if not self.is_colouring:
+            return ruled
+        limit = self.start, self.max_changes
+        return PlainProblem.build(self.separation * 0.5, np.eye(bands), ruled.allowed, *limit)
+
+    def as_rules(self, bands: int) -> Problem:
+        """The problem on so many bands, with every separation as a hard rule and no costs."""
         self.check_size(bands)
         allowed = (self.pins[:, None] == np.arange(bands)) | (self.pins[:, None] == NEW)
         limit = self.start, self.max_changes
-        if self.is_colouring:
-            return PlainProblem.build(self.separation * 0.5, np.eye(bands), allowed, *limit)
-        links = int(self.link[-1]) + 1
+        links = int(self.link.max(initial=-1)) + 1
         costs = (Term(sparse.csr_array((links, links)), np.eye(bands)),)
         free = np.broadcast_to(0.0, (links, bands))
         return Problem(costs, free, (), self.separation, self.link, allowed, *limit)
@@ -167,6 +177,15 @@ def solve(
             if found.cost == 0 and not found.broken:
                 best, searched = best._replace(band=found.band, bands=bands), bands
             yield best
+        # Annealing uses the bands evenly, but the breakout method finds tighter colourings.
+        if bands < best.bands and task.is_colouring and not at.replanning:
+            ruled = task.as_rules(bands)
+            band = random_plan(ruled, rng, best.band)
+            for _ in islice(breakout.repair(Rules.of(ruled), band, rng), _BREAKOUT_STEPS):
+                yield best
+            if not ruled.rank(band).broken:
+                best, searched = best._replace(band=band, bands=bands), bands
+                yield best
 
     # A clique's bound is nearly always met by the colouring of a map, so it is tried first. Under
     # separations it seldom is, and each count that fails would cost a whole search.

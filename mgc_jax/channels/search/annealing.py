@@ -1,8 +1,11 @@
 """Simulated annealing of one neighbourhood of links at a time, with all other links held still.
 
-The links that end on other bands fall into groups that do not touch each other, so each group is
-kept or undone on its own. The plan therefore never gets worse, and a large network is many small
-problems. Plans compare by their violations of rules, then by cost, and then by changes.
+The links that end on other bands fall into connected groups, and each group is kept or undone on
+its own. The plan therefore never gets worse, and a large network is many small problems. Plans
+compare by their violations of rules, then by cost, and then by changes.
+
+The `graph` shapes the neighbourhoods and the groups. It must hold every pair with a rule, but may
+leave out pairs with a light cost, which are still paid for.
 """
 
 from typing import Any, NamedTuple
@@ -273,13 +276,13 @@ def _accept(
     `limited` all the groups are first judged as one.
     """
     moved, group = scratch.marked, scratch.group
+    whole = False
+    if limited:
+        verdict, changes = _compare(costs, rules, band, trial, links, moved)
+        whole = verdict < 0 and changes <= spare
     for link in links:
         for carrier in range(costs.first_carrier[link], costs.first_carrier[link + 1]):
             moved[link] |= trial[carrier] != band[carrier]
-    whole = False
-    if limited:
-        verdict, changes = _compare(costs, rules, band, trial, links)
-        whole = verdict < 0 and changes <= spare
     for root in links:
         if not moved[root]:
             continue
@@ -291,7 +294,7 @@ def _accept(
                     group[size], moved[other] = other, False
                     size += 1
             at += 1
-        verdict, changes = _compare(costs, rules, band, trial, group[:size])
+        verdict, changes = _compare(costs, rules, band, trial, group[:size], moved)
         keep = whole or (verdict == 0 and changes <= 0) or (verdict < 0 and changes <= spare)
         spare -= changes * keep
         for link in group[:size]:
@@ -302,9 +305,17 @@ def _accept(
 
 @native_part
 def _compare(
-    costs: Costs, rules: Rules | None, band: Bands, trial: Bands, links: np.ndarray
+    costs: Costs,
+    rules: Rules | None,
+    band: Bands,
+    trial: Bands,
+    links: np.ndarray,
+    later: np.ndarray,
 ) -> tuple[int, int]:
-    """Whether `trial` is better (−1) or worse (1) around `links`, and the changes that it adds."""
+    """Whether `trial` is better (−1) or worse (1) around `links`, and the changes that it adds.
+
+    The links marked `later` are yet to be judged, and count as still on `band`.
+    """
     before, after, broken, changes = 0.0, 0.0, 0.0, 0
     for link in links:
         first = costs.first_carrier[link]
@@ -320,9 +331,10 @@ def _compare(
                 for entry in range(costs.first[term, link], costs.first[term, link + 1]):
                     near = signed(costs.neighbour[entry])
                     for other in range(costs.first_carrier[near], costs.first_carrier[near + 1]):
-                        if trial[other] == band[other] or own < other:
+                        theirs = band[other] if later[near] else trial[other]
+                        if theirs == band[other] or own < other:
                             before += costs.weight[entry] * costs.overlap[term, old, band[other]]
-                            after += costs.weight[entry] * costs.overlap[term, new, trial[other]]
+                            after += costs.weight[entry] * costs.overlap[term, new, theirs]
             if rules is None:
                 continue
             for entry in range(rules.first[own], rules.first[own + 1]):

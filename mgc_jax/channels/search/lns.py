@@ -6,8 +6,7 @@ costs. It is repaired by small neighbourhoods, and only then compared with the p
 trial plan is instead annealed as a whole.
 """
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 from itertools import count, islice
 from typing import Any
 
@@ -28,6 +27,7 @@ from mgc_jax.channels.search.annealing import (
 from mgc_jax.channels.search.breakout import repair
 from mgc_jax.channels.search.cooling import Cooling
 from mgc_jax.channels.search.moves import Swaps, Tables, strongest_first
+from mgc_jax.model.graph import Graph
 
 # No one schedule suits every network, so each is drawn from these ranges, evenly in the logarithm.
 # They were chosen on site lists, on measured pairs and on path losses, with 3 to 8 bands.
@@ -43,6 +43,7 @@ _DOUBLING = 150  # passes until twice as many
 _PERTURBATIONS = 2  # after each pass
 _PERTURBED_SHARE = 0.3  # of the links get a new layout; with more, the layouts would touch
 _DETAIL_PASSES, _DETAIL_EFFORT = 4, 0.5
+_HEAVY_SHARES = 0.03, 0.1, 0.3  # of a link's heaviest cost, from which a pair counts as heavy
 
 # These are for problems with rules, and were chosen on GSM scenarios.
 _STAGE_SWEEPS = 24  # in each stage of a `Cooling`
@@ -60,8 +61,7 @@ class NeighbourhoodSearch:
         self.band, self._problem, self._rng = band, problem, rng
         self.cooling = Cooling(problem, deadline)
         self._ruled = problem.has_rules
-        near = strongest_first(problem.coupling) if self._ruled else problem.coupling
-        self._graph = graph_of(near)
+        self._graphs = _neighbourhood_graphs(problem)
         self._costs, self.rules = Costs.of(problem), Rules.of(problem)
         self._swaps = Swaps.of(problem, self._costs)
         self._tables = Tables(
@@ -99,9 +99,10 @@ class NeighbourhoodSearch:
     def accept(self, trial: Bands) -> None:
         """Take over each connected piece of `trial` that is no worse."""
         problem, band = self._problem, self.band
-        model = self._graph, self._costs, self.rules, self._scratch
-        links = np.unique(problem.link[trial != band]).astype(np.int64)
-        accept_gains(*model, band, trial.copy(), links, self._spare(band), problem.limited)
+        for graph in self._graphs:
+            model = graph, self._costs, self.rules, self._scratch
+            links = np.unique(problem.link[trial != band]).astype(np.int64)
+            accept_gains(*model, band, trial.copy(), links, self._spare(band), problem.limited)
 
     def _perturb_and_repair(
         self, wanted: np.ndarray, effort: float, offered: np.ndarray
@@ -140,11 +141,9 @@ class NeighbourhoodSearch:
         **fixed: Any,
     ) -> Iterator[int]:
         """Anneal neighbourhoods until each root has been in one. `fixed` is of their `Schedule`."""
-        if self._ruled:
-            run = partial(anneal, self._graph, self._costs, self.rules, self._swaps)
-        else:
-            run = partial(anneal_without_rules, self._graph, self._costs)
-        run = partial(run, self._tables, self._scratch)
+        run: Callable = anneal if self._ruled else anneal_without_rules
+        rules = (self.rules, self._swaps) if self._ruled else ()
+        model = self._costs, *rules, self._tables, self._scratch
         waiting = np.zeros(self._problem.links, bool)
         waiting[roots] = True
         yield len(band)
@@ -152,7 +151,8 @@ class NeighbourhoodSearch:
             offered = fixed.get("offered", self._offers[-1])
             schedule = self._draw_schedule(sizes, effort, offered)._replace(**fixed)
             seed, work = int(self._rng.integers(1 << 62)), CALL_WORK + 10 * len(band)
-            used, work = run(schedule, band, self._spare(band), roots, waiting, seed, work)
+            graph, spare = self._graphs[seed % len(self._graphs)], self._spare(band)
+            used, work = run(graph, *model, schedule, band, spare, roots, waiting, seed, work)
             roots = roots[used:]
             yield work
 
@@ -198,3 +198,18 @@ class NeighbourhoodSearch:
 
     def _between(self, low: float, high: float) -> float:
         return float(low * (high / low) ** self._rng.random())
+
+
+def _neighbourhood_graphs(problem: Problem) -> list[Graph]:
+    """The graph of all pairs, and where costs differ widely, graphs of the heavy pairs alone.
+
+    Light pairs join everything to everything, and so hide the regions that can change on their own.
+    """
+    near = strongest_first(problem.coupling)
+    whole = graph_of(near)
+    graphs = [whole]
+    if near.nnz and not problem.has_rules:
+        heaviest = near.data[near.indptr[np.array([whole.source, whole.neighbour])]]
+        share = near.data / heaviest.min(axis=0)
+        graphs += [whole.where(share >= least) for least in _HEAVY_SHARES if share.min() < least]
+    return graphs

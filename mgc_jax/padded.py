@@ -278,7 +278,7 @@ def _assembled(
         present,
         None if positions is None else device_checks.on_device("positions", positions),
         jnp.where(present & (weights > 0) & jnp.isfinite(weights), weights, 0),
-        jnp.asarray(neighbours),
+        jnp.asarray(neighbours, jnp.int32),
         jnp.asarray(cramped),
         jnp.asarray(dropped, jnp.int32),
         jnp.asarray(geographic),
@@ -311,4 +311,5 @@ def _from_positions(
 
 
 def _list_shapes(links: int, degree: int) -> tuple[jax.ShapeDtypeStruct, jax.ShapeDtypeStruct]:
-    return jax.ShapeDtypeStruct((links, degree), jnp.int32), jax.ShapeDtypeStruct((links,), bool)
+    lists = jax.ShapeDtypeStruct((links, degree), near.index_type(links))
+    return lists, jax.ShapeDtypeStruct((links,), bool)

@@ -36,11 +36,11 @@ class Instance:
         cls, platform: Platform, network: "PaddedNetwork", utility: Array, seed: Array
     ) -> "Instance":
         """`utility` is finite, and 0 or more."""
-        size = viterbi.places(network.links + 1)
-        conflicts = Conflicts.of(platform, network.neighbours, size)
+        size, neighbours = viterbi.places(network.links + 1), network.neighbours.astype(jnp.int32)
+        conflicts = Conflicts.of(platform, neighbours, size)
         active, plane = grown(network.present & ~network._cramped, size), None
         if network.positions is not None:
-            plane = Plane.of(conflicts, network.neighbours, grown(network.positions, size), active)
+            plane = Plane.of(conflicts, neighbours, grown(network.positions, size), active)
         weights, utility = grown(network.weights.astype(utility.dtype), size), grown(utility, size)
         return cls(conflicts, plane, active, weights, utility, network._dropped, seed[:, None])
 

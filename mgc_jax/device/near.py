@@ -36,6 +36,11 @@ def from_matrix(
     return jnp.pad(first, ((0, 0), (0, spare)), constant_values=links), marked.sum(axis=1) > degree
 
 
+def index_type(links: int) -> type:
+    """The type in which a batch's lists pass from kernel to kernel. They are most of its memory."""
+    return jnp.uint16 if links < 1 << 16 else jnp.int32
+
+
 def in_two_parts(xy: Float[np.ndarray, "links 2"]) -> tuple[np.ndarray, np.ndarray]:
     """Positions from their middle, in JAX's float type, and what rounding to that took off."""
     real, finite = jnp.result_type(float), np.isfinite(xy).all(axis=1)
@@ -66,7 +71,8 @@ def in_own_order(
     xy, fine, cell = jax.tree.map(lambda array: platform.take(array, link), (xy, fine, cell))
     neighbours, cramped = within(platform, xy, cell, grid, distance, degree, fine=fine)
     name = jnp.pad(link, ((0, 0), (0, 1)), constant_values=link.shape[1])
-    return platform.take(platform.take(name, neighbours), place), platform.take(cramped, place)
+    neighbours = platform.take(name.astype(neighbours.dtype), neighbours.astype(jnp.int32))
+    return platform.take(neighbours, place), platform.take(cramped, place)
 
 
 def cells(xy: Positions, present: Flags, distance: Array, grid: tuple[int, int]) -> PerLink:
@@ -138,7 +144,8 @@ def within(
     neighbours, count = platform.repeat(
         try_more, (empty, jnp.zeros_like(ends[0])), usual, unfinished
     )
-    return neighbours.reshape(networks, links, -1)[..., :degree], count[:, 0] > degree
+    neighbours = neighbours.reshape(networks, links, -1)[..., :degree]
+    return neighbours.astype(index_type(links)), count[:, 0] > degree
 
 
 def _runs(platform: Platform, cell: PerLink, grid: tuple[int, int]) -> tuple[Array, Array]:

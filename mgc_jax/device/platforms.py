@@ -269,7 +269,7 @@ class Cpu(Gpu):
         def scan(tables: Array, xs: Array) -> Array:
             def one(carry: Array, own: tuple[Array, Array]) -> tuple[Array, Array]:
                 def read(index: Array) -> Array:
-                    return rows(tables.ravel(), ((own[0] + 1) * size + index).astype(jnp.uint32))
+                    return _gathered(tables.ravel(), (own[0] + 1) * size + index)
 
                 return step(read, carry, own[1])
 

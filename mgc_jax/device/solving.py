@@ -1,5 +1,6 @@
 """The one compiled program behind `solve`: choose the search, run it, and measure its plan."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from mgc_jax.device import batching, viterbi
+from mgc_jax.device import batching, near, viterbi
 from mgc_jax.device.conflicts import Chosen
 from mgc_jax.device.instance import Instance, grown
 from mgc_jax.device.platforms import Platform
@@ -42,7 +43,8 @@ def solved(
     columns = -(-(links + 1) // viterbi.LANE) * at_once
     results = jax.ShapeDtypeStruct(utility.shape, bool), jax.ShapeDtypeStruct((), real)
     chunk = max(viterbi.COLUMNS // columns, 1)
-    chosen, ceiling = batching.run(kernel, (seed, network, utility, most), results, chunk)
+    narrow = replace(network, neighbours=network.neighbours.astype(near.index_type(links)))
+    chosen, ceiling = batching.run(kernel, (seed, narrow, utility, most), results, chunk)
 
     # Weights are scaled to about 1 by a power of two, so that no product is flushed to 0.
     exponent = jnp.frexp(lax.stop_gradient(weights).max())[1]

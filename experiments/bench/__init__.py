@@ -33,6 +33,7 @@ STUDIES = {
     "curves": "curves",
     "first_run": "first_run",
     "first_limit": "first_run",
+    "first_solve": "first_run",
     "many_bands": "first_run",
     "random_graphs": "first_run",
     "command": "real",

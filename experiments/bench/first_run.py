@@ -21,7 +21,7 @@ from experiments.bench.bed import Settings
 from experiments.bench.networks import path
 from experiments.bench.peers import Peers
 from experiments.store import Row, Store
-from experiments.tables import grid
+from experiments.tables import grid, groups
 
 _NEW_YORK = "allocate nyc_wifi_2021.csv --distance 250 --bands 6"
 _COMMANDS = {
@@ -51,6 +51,20 @@ plan = fair(int(sys.argv[1]), time_limit=float(sys.argv[2]))
 print(json.dumps({"links": len(plan.network), "value": plan.value, "bound": plan.upper_bound}))
 """
 
+_FIRST_SOLVE = """
+import time
+import jax
+from mgc_jax import PaddedNetwork, solve
+
+def trial(key):
+    return solve(PaddedNetwork.random(key, 20, 20, vertex_density=2.4, edge_density=0.8)).value
+
+keys = jax.random.split(jax.random.key(0), 128)
+started = time.perf_counter()
+jax.jit(jax.vmap(trial)).lower(keys).compile()
+print(time.perf_counter() - started)
+"""
+
 
 def first_run(store: Store, settings: Settings) -> list[Row]:
     """Whole commands on two cores: with empty caches, and once more."""
@@ -78,6 +92,17 @@ def first_limit(store: Store, settings: Settings) -> list[Row]:
 
     rows = store.collect("first_limit", grid(command=_LIMITED), measure)
     return [row | {"ratio": row["first"] / row["second"]} for row in rows]
+
+
+def first_solve(store: Store, settings: Settings) -> list[Row]:
+    """Tracing and compiling the README's drawn-and-solved program on two cores: the least of 3."""
+
+    def measure(version: str, turn: int) -> Row:
+        with _new_machine(version) as machine:
+            return {"seconds": float(machine.python("-c", _FIRST_SOLVE))}
+
+    rows = store.collect("first_solve", grid(turn=range(3), version=_versions()[:2]), measure)
+    return [min(own, key=lambda row: row["seconds"]) for own in groups(rows, "version").values()]
 
 
 def many_bands(store: Store, settings: Settings) -> list[Row]:

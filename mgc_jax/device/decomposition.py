@@ -20,7 +20,7 @@ from mgc_jax.device.strips import Line
 
 LINES = 4
 _STEPS = 40
-_RATE, _LAST_RATE = 0.12, 0.03  # the last as a share of the first
+_RATE, _LAST_RATE = 0.16, 0.03  # the last as a share of the first
 _ADAM = {"b1": 0.6, "b2": 0.9, "eps": 0.2}
 
 Shares = Float[Array, "networks lines links bands"]  # of each weight. They sum to 1 over the lines

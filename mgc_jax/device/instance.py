@@ -16,7 +16,7 @@ from mgc_jax.device.strips import Active, Order, Plane
 if TYPE_CHECKING:
     from mgc_jax.padded import PaddedNetwork
 
-_THINNER = 0.9  # strips for a bound than for a plan
+_THINNER = 0.72  # strips for a bound than for a plan
 
 
 @dataclass(frozen=True)

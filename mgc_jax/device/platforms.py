@@ -185,14 +185,8 @@ class Cpu(Gpu):
         return lambda *arguments: lax.map(lambda a: self.fused(function)(*a), arguments)
 
     def fused(self, function: Callable) -> Callable:
-        """XLA fails on such a kernel in two cases, which the barriers and the spare result avoid.
-
-        One is an argument that goes unused, as a constant would once it is folded in. The other is
-        a single result, so large that XLA would compute it on several threads.
-        """
-        kernel = hinted(lambda *arguments: (function(*arguments), jnp.int32(0)), self._one_kernel)
-        barrier = lax.optimization_barrier
-        return lambda *arguments: barrier(kernel(*barrier(arguments)))[0]
+        """XLA aborts on such a kernel if an argument goes unused, so it may fold in no constant."""
+        return lambda *a: _called(function, self._one_kernel)(*lax.optimization_barrier(a))
 
     def stored(self, arrays: Any) -> Any:
         return _stored(arrays)
@@ -269,7 +263,9 @@ class Cpu(Gpu):
         def scan(tables: Array, xs: Array) -> Array:
             def one(carry: Array, own: tuple[Array, Array]) -> tuple[Array, Array]:
                 def read(index: Array) -> Array:
-                    return _gathered(tables.ravel(), (own[0] + 1) * size + index)
+                    return _called(rows)(
+                        tables.ravel(), ((own[0] + 1) * size + index).astype(jnp.uint32)
+                    )
 
                 return step(read, carry, own[1])
 
@@ -420,6 +416,16 @@ def _unchanged(arrays: Any) -> Any:
 
 
 _stored = hinted(_unchanged)
+
+
+def _called(function: Callable, one_kernel: bool = False) -> Callable:
+    """`hinted`, for a whole kernel or a part of one.
+
+    XLA splits a single large result over threads, and then fails to compile the kernel. A spare
+    result keeps it from that.
+    """
+    both = hinted(lambda *arguments: (function(*arguments), jnp.int32(0)), one_kernel)
+    return lambda *arguments: lax.optimization_barrier(both(*arguments))[0]
 
 
 def _gathered(table: Array, index: Array) -> Array:

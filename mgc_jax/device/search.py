@@ -29,7 +29,8 @@ def search(
         chosen = swapping.completed(conflicts, weight, chosen, seed[..., None])
     else:
         counts = sweeps.usual_count(plane) if count is None else jnp.full_like(seed, count)
-        swept = sweeps.sweep(conflicts, plane, weight, counts, count or sweeps.FEWEST, seed)
+        least = count or sweeps.fewest(weight.shape[1])
+        swept = sweeps.sweep(conflicts, plane, weight, counts, least, seed)
         steps = jnp.where(sweeps.sees_little(conflicts, swept.seen), counts * _SWAPS_A_SWEEP, 0)
         chosen = _finished(instance, weight, swept.chosen > 0, steps[..., None])
         relaxed = swept.relaxed

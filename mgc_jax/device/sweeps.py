@@ -17,7 +17,9 @@ from mgc_jax.device.conflicts import Conflicts, Weight
 from mgc_jax.device.platforms import Platform
 from mgc_jax.device.strips import Order, PerNetwork, Plane
 
-FEWEST, MOST = 6, 32
+MOST = 32
+_FEWEST = 6, 8  # for a small network, whose border makes it easier, and for a large one
+_LARGE = 2048  # links
 _GROWTH = 1.6  # the power of the crowding by which the sweeps grow
 _TURN, _SHIFT = 1.461, 0.046  # of the strips between sweeps, in radians and in their height
 # These run from the second sweep to the last but one.
@@ -38,10 +40,14 @@ class Swept(NamedTuple):
     seen: Count  # the ends of conflicts that the first sweep saw
 
 
+def fewest(links: int) -> int:
+    return _FEWEST[links > _LARGE]
+
+
 def usual_count(plane: Plane) -> Count:
     """Dense networks have thin strips, and so need more sweeps."""
-    count = FEWEST * (plane.crowding / 6.5) ** _GROWTH
-    return jnp.clip(count, FEWEST, MOST).astype(jnp.int32)
+    count = _FEWEST[0] * (plane.crowding / 6.5) ** _GROWTH
+    return jnp.clip(count, fewest(plane.x.shape[1]), MOST).astype(jnp.int32)
 
 
 def sees_little(conflicts: Conflicts, seen: Count) -> Array:

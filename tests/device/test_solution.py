@@ -198,3 +198,9 @@ MANY = PaddedNetwork.from_network(mgc.Network.from_edges(24_000, []))
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_arrays_so_large_that_a_cpu_splits_them_over_threads():
+    line = np.stack([np.arange(150), np.zeros(150)], axis=1)
+    solution = mgc.solve(PaddedNetwork.from_positions(line, 0.5), np.ones((150, 4096)))
+    assert solution.assignment.all()

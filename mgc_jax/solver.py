@@ -1,4 +1,7 @@
-"""`Solver`: build the tensors once, then solve any utilities on the device."""
+"""`Solver`: build the tensors once, then solve any utilities on the device.
+
+It serves one fixed `Network`, by the floors of `methods/fixed`. For `solve`, see `device/`.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace

@@ -15,6 +15,7 @@ BELOW = {
     "floors": "model runtime kernels",
     "mwis": "model runtime kernels floors",
     "methods": "model runtime kernels floors mwis plan",
+    "device": "model kernels plan",
     "radio": "model kernels",
 }
 

@@ -16,7 +16,7 @@ STUDIES = {
     "drawn": "device",
     "shares": "device",
     "unplaced": "device",
-    "tied": "device",
+    "coupled": "device",
     "gpu": "gpu_counts",
     "tenfold": "device",
     "throughput": "speed",

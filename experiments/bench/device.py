@@ -22,7 +22,7 @@ from experiments.tables import grid, over_seeds
 
 _TURNS = 5
 _DRAWN = {"8 weighted bands": (8, True), "1 weighted band": (1, True), "unit weights": (1, False)}
-_TIED: dict[str, tuple[int, bool, Row]] = {
+_COUPLED: dict[str, tuple[int, bool, Row]] = {
     "fair, 6 equal bands": (6, False, {"objective": "fair"}),
     "fair, 6 weighted bands": (6, True, {"objective": "fair"}),
     "one of 3 equal bands each": (3, False, {"max_bands": 1}),
@@ -82,16 +82,18 @@ def _drawn(count: int, bands: int, unequal: bool) -> list[Row]:
     ]
 
 
-def tied(store: Store, settings: Settings) -> list[Row]:
-    """Tied bands on 20 × 20 cells at (2.4, 0.8), on one core, beside `certified`."""
+def coupled(store: Store, settings: Settings) -> list[Row]:
+    """Coupled bands on 20 × 20 cells at (2.4, 0.8), on one core, beside `certified`."""
 
     def measure(problem: str) -> Row:
-        return apart(_tied, max(settings.networks // 8, 2), 0.6 * settings.seconds, *_TIED[problem])
+        return apart(
+            _coupled, max(settings.networks // 8, 2), 0.6 * settings.seconds, *_COUPLED[problem]
+        )
 
-    return store.collect("tied", grid(problem=_TIED), measure)
+    return store.collect("coupled", grid(problem=_COUPLED), measure)
 
 
-def _tied(count: int, seconds: float, bands: int, unequal: bool, options: Row) -> Row:
+def _coupled(count: int, seconds: float, bands: int, unequal: bool, options: Row) -> Row:
     keys = jax.random.split(jax.random.key(0), count)
     batch = jax.jit(jax.vmap(partial(trials.drawn, bands=bands, weighted=unequal)))(keys)
     plain, ours, tight = (

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
-from mgc_jax.device import near
-from mgc_jax.device.near import Flags, Neighbours, Positions
+from mgc_jax.device import cell_list
+from mgc_jax.device.cell_list import Flags, Neighbours, Positions
 from mgc_jax.device.platforms import Platform
 from mgc_jax.kernels.primitives import mix
 
@@ -35,8 +35,8 @@ def draw(
     count, xy, token = platform.each(numbers)(bits, vertex)
     present = lax.broadcasted_iota(jnp.int32, token.shape, 1) < count[:, None]
     distance = jnp.ones(len(bits), real)
-    grid = min(size[0] + 3, near.MOST_CELLS), min(size[1] + 3, near.MOST_CELLS)
-    cell = near.cells(xy, present, distance, grid)
+    grid = min(size[0] + 3, cell_list.MOST_CELLS), min(size[1] + 3, cell_list.MOST_CELLS)
+    cell = cell_list.cells(xy, present, distance, grid)
     link, _ = platform.sort(cell, jnp.int32(grid[0] * grid[1]))
     xy, token, cell = (platform.take(array, link) for array in (xy, token, cell))
     xy = jnp.where(present[..., None], xy, 0)
@@ -48,7 +48,7 @@ def draw(
         chance = edge[:, None, None] * (1 << _COIN_BITS)
         return (coin & (1 << _COIN_BITS) - 1).astype(jnp.float32) < chance
 
-    return xy, count, *near.within(platform, xy, cell, grid, distance, degree, keep)
+    return xy, count, *cell_list.within(platform, xy, cell, grid, distance, degree, keep)
 
 
 def _random_numbers(

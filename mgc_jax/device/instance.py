@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -10,11 +9,9 @@ from jaxtyping import Array, Float, Int
 from mgc_jax.device import strips, viterbi
 from mgc_jax.device.conflicts import Conflicts, Weight
 from mgc_jax.device.gains import Gains, sum_or_more
+from mgc_jax.device.network import PaddedNetwork
 from mgc_jax.device.platforms import Platform
 from mgc_jax.device.strips import Active, Order, Plane
-
-if TYPE_CHECKING:
-    from mgc_jax.padded import PaddedNetwork
 
 _THINNER = 0.72  # strips for a bound than for a plan
 
@@ -33,7 +30,7 @@ class Instance:
 
     @classmethod
     def of(
-        cls, platform: Platform, network: "PaddedNetwork", utility: Array, seed: Array
+        cls, platform: Platform, network: PaddedNetwork, utility: Array, seed: Array
     ) -> "Instance":
         """`utility` is finite, and 0 or more."""
         size, neighbours = viterbi.places(network.links + 1), network.neighbours.astype(jnp.int32)

@@ -21,8 +21,8 @@ _MEAN_OFFSET = 4 / (3 * math.pi)  # of |x| over a disc of radius 1
 _MOST_SKEW = 8  # of one axis's unit against the other's, as for links along a road
 _FINEST = 2.0**-19  # unit, as a share of the extent; float32 tells little more apart
 _TICKS = 8  # places along a strip that are told apart, in the length of a conflict
-_HEIGHT = 2.66  # of a strip at a crowding of 6, in the length of a conflict
-_THINNING = 0.65  # the power of the crowding by which that falls
+_HEIGHT = 2.66  # of a strip at an excess degree of 6, in the length of a conflict
+_THINNING = 0.65  # the power of the excess degree by which that falls
 _HEIGHTS = 1.1, 3.0  # the least and the most
 _SEEN = 3 * STRIDE  # bits of a mask
 _FAR = 1 << 30  # from every place in a line, and above every sort key
@@ -89,7 +89,7 @@ class Plane(NamedTuple):
     y: Float[Array, "networks links"]
     extent: tuple[PerNetwork, PerNetwork]  # the highest x and y
     active: Active
-    crowding: PerNetwork  # a conflict's end has so many others; 6 on the paper's densest bed
+    excess_degree: PerNetwork  # a conflict's end has so many others; 6 on the paper's densest bed
 
     @classmethod
     def of(
@@ -142,7 +142,7 @@ class Plane(NamedTuple):
 
         They are as high as lets the scan see most conflicts along them.
         """
-        height = thinner * jnp.clip(_HEIGHT * (6 / self.crowding) ** _THINNING, *_HEIGHTS)
+        height = thinner * jnp.clip(_HEIGHT * (6 / self.excess_degree) ** _THINNING, *_HEIGHTS)
         cos, sin = (jnp.round(64 * f(angle)) / 64 for f in (jnp.cos, jnp.sin))
         along, across = self.x * cos + self.y * sin, self.y * cos - self.x * sin
         width, depth = self.extent

@@ -20,7 +20,7 @@ from mgc_jax.device.strips import Order, PerNetwork, Plane
 MOST = 32
 _FEWEST = 6, 8  # for a small network, whose border makes it easier, and for a large one
 _LARGE = 2048  # links
-_GROWTH = 1.6  # the power of the crowding by which the sweeps grow
+_GROWTH = 1.6  # the power of the excess degree by which the sweeps grow
 _TURN, _SHIFT = 1.461, 0.046  # of the strips between sweeps, in radians and in their height
 # These run from the second sweep to the last but one.
 _PRICE = 0.459, 0.739  # of a chosen link, as a share of its weight
@@ -46,7 +46,7 @@ def fewest(links: int) -> int:
 
 def usual_count(plane: Plane) -> Count:
     """Dense networks have thin strips, and so need more sweeps."""
-    count = _FEWEST[0] * (plane.crowding / 6.5) ** _GROWTH
+    count = _FEWEST[0] * (plane.excess_degree / 6.5) ** _GROWTH
     return jnp.clip(count, fewest(plane.x.shape[1]), MOST).astype(jnp.int32)
 
 

@@ -11,7 +11,7 @@ from mgc_jax.kernels.primitives import noise
 
 WEIGHT_BITS = 18  # weights run up to 2 to this power
 
-# Tuned on random graphs with 10 to 60 neighbours a link, and on crowded beds.
+# Tuned on random graphs with 10 to 60 neighbours a link, and on dense networks.
 _HOT, _COLD = 0.3, 0.05  # temperatures, as shares of a link's own weight
 _RELUCTANCE = 0.5  # a swap that changes nothing is asked for with probability e^-this
 _DRAW_BITS = 16

@@ -2,28 +2,25 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from mgc_jax.device import batching, near, viterbi
+from mgc_jax.device import batching, cell_list, viterbi
 from mgc_jax.device.conflicts import Chosen
+from mgc_jax.device.coupled import ascent, lagrangian
 from mgc_jax.device.instance import Instance, grown
+from mgc_jax.device.network import PaddedNetwork
 from mgc_jax.device.platforms import Platform
 from mgc_jax.device.search import search
-from mgc_jax.device.tied import descent, prices
 from mgc_jax.model import objective as measures
-
-if TYPE_CHECKING:
-    from mgc_jax.padded import PaddedNetwork
 
 
 @partial(jax.jit, static_argnames=("objective", "tight", "sweeps"))
 def solved(
-    network: "PaddedNetwork",
+    network: PaddedNetwork,
     utility: Float[Array, "links bands"],
     most: Int[Array, " links"] | None,
     key: Array | None,
@@ -43,7 +40,7 @@ def solved(
     columns = -(-(links + 1) // viterbi.LANE) * at_once
     results = jax.ShapeDtypeStruct(utility.shape, bool), jax.ShapeDtypeStruct((), real)
     chunk = max(viterbi.COLUMNS // columns, 1)
-    narrow = replace(network, neighbours=network.neighbours.astype(near.index_type(links)))
+    narrow = replace(network, neighbours=network.neighbours.astype(cell_list.index_type(links)))
     chosen, ceiling = batching.run(kernel, (seed, narrow, utility, most), results, chunk)
 
     # Weights are scaled to about 1 by a power of two, so that no product is flushed to 0.
@@ -59,7 +56,7 @@ def solved(
 def _kernel(
     platform: Platform,
     seed: Int[Array, " networks"],
-    network: "PaddedNetwork",
+    network: PaddedNetwork,
     utility: Float[Array, "networks links bands"],
     most: Int[Array, "networks links"] | None,
     *,
@@ -73,6 +70,6 @@ def _kernel(
         chosen, ceiling = search(instance, sweeps, tight)
     else:
         most = None if most is None else grown(most, instance.active.shape[1])
-        chosen = descent.search(instance, fair, most, sweeps or descent.ROUNDS)
-        ceiling = prices.bound(instance, fair, most, chosen, tight)
+        chosen = ascent.search(instance, fair, most, sweeps or ascent.ROUNDS)
+        ceiling = lagrangian.bound(instance, fair, most, chosen, tight)
     return chosen[:, : network.links], ceiling

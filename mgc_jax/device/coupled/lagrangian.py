@@ -1,4 +1,4 @@
-"""A bound for tied bands by Lagrangian relaxation.
+"""A bound for coupled bands by Lagrangian relaxation.
 
 Give each link and band a price, so that no set of bands is worth more to a link than its `surplus`
 plus their prices. Then no plan is worth more than all the surpluses, plus each band's heaviest

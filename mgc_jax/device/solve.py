@@ -1,0 +1,67 @@
+"""`solve`: check its arguments, and run the compiled program."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from mgc_jax.device.network import PaddedNetwork, check_padded
+from mgc_jax.device.program import solved
+from mgc_jax.device.solution import Solution
+from mgc_jax.model import checks, device_checks
+from mgc_jax.model.objective import OBJECTIVES
+
+
+def solve(
+    network: PaddedNetwork,
+    utility: Float[ArrayLike, "links bands"] | None = None,
+    *,
+    objective: str = "reuse",
+    max_bands: ArrayLike | None = None,
+    bound: bool = False,
+    sweeps: int | None = None,
+    key: Array | None = None,
+) -> Solution:
+    """Give out the bands of `utility`, wholly on the device, in O(links × bands × sweeps).
+
+    It works under `jit`, `vmap`, `scan` and `shard_map`, and the same arguments give the same plan.
+
+    Args:
+        utility: μ for each link and band; by default one band of 1. A link gets no band of utility
+            0 or less. Under a transformation, one that is not finite counts as 0.
+        objective: "reuse" for the highest Σ w·μ, or "fair" to share the bands out.
+        max_bands: how many bands a link may hold: one number, or one for each link. A traced one
+            is rounded down, and counts as 0 if it is negative or NaN.
+        bound: whether to make `upper_bound` tight, for many times the work.
+        sweeps: more give a better plan. By default from 6 to 32, as the network is dense, and
+            40 where `objective` or `max_bands` couples the bands.
+        key: moves the strips and breaks ties, for another plan of like quality.
+    """
+    check_padded(network)
+    for name, value in {"bound": bound, "sweeps": sweeps}.items():
+        if checks.traced(value):
+            raise ValueError(f"{name} is traced; make it a static argument of jit")
+    network._single()._fitting()
+    utility = device_checks.utility(utility, network.present)
+    sweeps = None if sweeps is None else checks.whole("sweeps", sweeps, 1)
+    key = None if key is None else device_checks.key(key)
+    objective = checks.choice("objective", objective, OBJECTIVES)
+    most = device_checks.max_bands(max_bands, *utility.shape)
+    chosen, value, ratio, ceiling = solved(
+        network, utility, most, key, objective, bool(bound), sweeps
+    )
+    solution = Solution(chosen, value, ratio, ceiling, objective)
+    if not device_checks.any_traced(solution):
+        _check_range(solution, network)
+    return solution
+
+
+def _check_range(solution: Solution, network: PaddedNetwork) -> None:
+    """Each weight and each utility fits the float type, but their products may not."""
+    real, value = jnp.finfo(solution.value.dtype), float(solution.value)
+    large = not np.isfinite(float(solution.upper_bound))
+    small = value < real.tiny and np.asarray(solution.assignment)[network.weights > 0].any()
+    if large or small:
+        raise ValueError(
+            f"weight × utility sums to {'more' if large else 'less'} than {real.dtype} holds, "
+            f"which is {real.tiny:.1e} to {real.max:.1e}; scale one, or use jax.enable_x64"
+        )

@@ -33,7 +33,7 @@ class Instance:
         cls, platform: Platform, network: PaddedNetwork, utility: Array, seed: Array
     ) -> "Instance":
         """`utility` is finite, and 0 or more."""
-        size, neighbours = viterbi.places(network.links + 1), network.neighbours.astype(jnp.int32)
+        size, neighbours = viterbi.places(network.links + 1), network.neighbours
         conflicts = Conflicts.of(platform, neighbours, size)
         active, plane = grown(network.present & ~network._cramped, size), None
         if network.positions is not None:

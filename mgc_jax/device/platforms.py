@@ -23,7 +23,7 @@ Message = Callable[..., Any]
 Step = Callable[[Callable, Any], Array]
 
 _ROW = 4  # neighbours in a row of `_PackedLists`. With 8, a pass over the paper's bed is slower
-_FEW_BANDS = 16
+_FEW_BANDS = 16  # are added one by one. More would take long to compile
 _MOST_ROWS = 2048  # in a tile, which then stays in the cache
 
 
@@ -100,10 +100,9 @@ class Gpu:
         shape = 1 << half, 1 << half, 1 << half
         part, high, low = (lax.broadcasted_iota(jnp.int32, shape, axis) for axis in range(3))
         sets = ((part & high) << half | low).ravel()
-        members = (sets[:, None, None] >> k & 1 == 1 for k in range(len(weight)))
-        total = read(
-            rows(lax.optimization_barrier(states.astype(jnp.int8)), sets).astype(jnp.int32)
-        ) + sum(jnp.where(*own, 0) for own in zip(members, weight[:, None], strict=True))
+        narrow = lax.optimization_barrier(states.astype(jnp.int8))
+        total = read(rows(narrow, sets).astype(jnp.int32))
+        total += sum(_if_member(sets, k, own) for k, own in enumerate(weight))
         best = lax.optimization_barrier(total.reshape(*shape, *weight.shape[1:]).max(axis=0))
         within = (high & ~low == 0)[..., None, None]
         best = jnp.where(within, best[:, :, None], jnp.iinfo(best.dtype).min).max(axis=1)
@@ -339,7 +338,7 @@ class _PackedLists(NamedTuple):
             network = lax.div(owner, jnp.int32(size))
             real = (slot < degree) & (turn * tile + lax.iota(jnp.int32, tile)[None] < count)
             address = (owner - network * (size - links)) * degree + slot
-            other = _gathered(flat, jnp.where(real, address, 0))
+            other = _gathered(flat, jnp.where(real, address, 0)).astype(jnp.int32)
             other = _stored(jnp.where(real, other, links) + network * size)
             return _put(carry[0], turn, owner), _put(carry[1], turn, other[None])
 
@@ -399,6 +398,10 @@ def _counting_sort(digit: Int[Array, " count"], buckets: int) -> Int[Array, " co
 def _running_sums(terms: Array) -> tuple[Array, Array]:
     """The sum along the first axis, and for each term the sum of those before it."""
     return lax.scan(lambda total, term: (total + term, total), jnp.zeros_like(terms[0]), terms)
+
+
+def _if_member(sets: Int[Array, " sets"], member: int, weight: Array) -> Array:
+    return jnp.where(sets[:, None, None] >> member & 1 == 1, weight[None], 0)
 
 
 def _row(state: Int[Array, "states lanes"]) -> Array:

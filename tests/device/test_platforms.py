@@ -3,7 +3,6 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -39,8 +38,7 @@ def test_both_forms_draw_the_same_networks_and_find_the_same_plans(monkeypatch):
     assert np.allclose(solution.upper_bound, other.upper_bound, rtol=1e-3)
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_an_export_for_an_accelerator_has_no_cpu_hints_and_never_calls_the_host(platform):
+def test_an_export_for_an_accelerator_has_no_cpu_hints_and_never_calls_the_host():
     def everything(key):
         drawn, plain = trial(key, 1.0)
         placed = mgc.PaddedNetwork.from_positions(drawn.positions, 1.0, present=drawn.present)
@@ -48,7 +46,7 @@ def test_an_export_for_an_accelerator_has_no_cpu_hints_and_never_calls_the_host(
         tied = mgc.solve(placed, jnp.ones((330, 2)), objective="fair", max_bands=1, bound=True)
         return plain.value, tied.value, mgc.solve(matrix).value
 
-    export = jax.export.export(jax.jit(jax.vmap(everything)), platforms=[platform])
+    export = jax.export.export(jax.jit(jax.vmap(everything)), platforms=["cuda", "tpu"])
     text = export(KEYS).mlir_module()
     assert "stablehlo.while" in text
     assert not [word for word in ("callback", "xla_cpu", "inlineable") if word in text]

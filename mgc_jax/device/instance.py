@@ -13,8 +13,6 @@ from mgc_jax.device.network import PaddedNetwork
 from mgc_jax.device.platforms import Platform
 from mgc_jax.device.strips import Active, Order, Plane
 
-_THINNER = 0.72  # strips for a bound than for a plan
-
 
 @dataclass(frozen=True)
 class Instance:
@@ -54,7 +52,7 @@ class Instance:
         if self.plane is None:
             return strips.by_neighbourhood(self.conflicts, self.active, self.seed + number)
         way, shift = (n.astype(jnp.float32) for n in divmod(number, 2))
-        return self.plane.along_strips(self.platform, way * (math.pi / 2), shift / 2, _THINNER)
+        return self.plane.along_strips(self.platform, way * (math.pi / 2), shift / 2, covering=True)
 
     def upper_bound(
         self, gains: Gains, sums: Float[Array, "networks bands"]

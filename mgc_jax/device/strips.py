@@ -24,6 +24,7 @@ _TICKS = 8  # places along a strip that are told apart, in the length of a confl
 _HEIGHT = 2.66  # of a strip at an excess degree of 6, in the length of a conflict
 _THINNING = 0.65  # the power of the excess degree by which that falls
 _HEIGHTS = 1.1, 3.0  # the least and the most
+_COVERING_SHARE, _LEAST_COVERING = 0.72, 1.35  # of that height, and in the length of a conflict
 _SEEN = 3 * STRIDE  # bits of a mask
 _FAR = 1 << 30  # from every place in a line, and above every sort key
 
@@ -136,13 +137,16 @@ class Plane(NamedTuple):
         return cls(x, y, (width, depth), active, pairs / jnp.maximum(ends, 1))
 
     def along_strips(
-        self, platform: Platform, angle: Array, shift: Array, thinner: float = 1.0
+        self, platform: Platform, angle: Array, shift: Array, covering: bool = False
     ) -> Order:
         """Strips at `angle` to the x axis, moved by `shift` times their height.
 
-        They are as high as lets the scan see most conflicts along them.
+        They are as high as lets the scan see most conflicts along them. Strips that are `covering`
+        for a bound are thinner, but must overlap those of another shift.
         """
-        height = thinner * jnp.clip(_HEIGHT * (6 / self.excess_degree) ** _THINNING, *_HEIGHTS)
+        height = jnp.clip(_HEIGHT * (6 / self.excess_degree) ** _THINNING, *_HEIGHTS)
+        if covering:
+            height = jnp.maximum(_COVERING_SHARE * height, _LEAST_COVERING)
         cos, sin = (jnp.round(64 * f(angle)) / 64 for f in (jnp.cos, jnp.sin))
         along, across = self.x * cos + self.y * sin, self.y * cos - self.x * sin
         width, depth = self.extent

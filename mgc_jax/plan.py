@@ -109,8 +109,9 @@ class Plan:
             "gap": f"{self.gap:.4%}" + (f" ({stop})" if stop else ""),
             "unserved": f"{self.unserved:,} with no band ({self.unserved / max(links, 1):.0%})",
             "device": self.device,
-            "time": f"{self.seconds:.2f} s",
         }
+        if self.method != "solve":  # which runs inside the caller's program, with no clock
+            rows["time"] = f"{self.seconds:.2f} s"
         return "\n".join([f"{name:<12} {text}" for name, text in rows.items()] + self._notes())
 
     def plot(self, path: str | PathLike[str] | None = None, *, ax: Any = None) -> "Figure":

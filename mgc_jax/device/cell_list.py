@@ -71,7 +71,7 @@ def in_own_order(
     xy, fine, cell = jax.tree.map(lambda array: platform.take(array, link), (xy, fine, cell))
     neighbours, cramped = within(platform, xy, cell, grid, distance, degree, fine=fine)
     name = jnp.pad(link, ((0, 0), (0, 1)), constant_values=link.shape[1])
-    neighbours = platform.take(name.astype(neighbours.dtype), neighbours.astype(jnp.int32))
+    neighbours = platform.take(name.astype(neighbours.dtype), neighbours)
     return platform.take(neighbours, place), platform.take(cramped, place)
 
 

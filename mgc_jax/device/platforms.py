@@ -66,8 +66,7 @@ class Gpu:
         """Rows of each network's own table. With one index in place of two, XLA stores neither."""
         if len(table) * table.shape[1] >= 1 << 31:
             return jax.vmap(rows)(table, index)
-        first = lax.broadcasted_iota(jnp.int32, index.shape, 0) * table.shape[1]
-        return rows(table.reshape(-1, *table.shape[2:]), index.astype(jnp.int32) + first)
+        return rows(table.reshape(-1, *table.shape[2:]), _in_batch(index, table.shape[1]))
 
     def put(self, table: Array, index: Array, values: Array) -> Array:
         """The networks' tables, which lie end to end, each with its `values` at its `index`."""
@@ -145,9 +144,8 @@ class Gpu:
         `length` has more links than the lists. An empty place then names the first of the others.
         """
         links, size = neighbours.shape[1], length.shape[1]
-        narrow = neighbours.astype(jnp.uint16 if size <= 1 << 16 else jnp.int32)
         room = (0, 0), (0, size - links), (0, 0)
-        return _FullLists(jnp.pad(narrow, room, constant_values=links))
+        return _FullLists(jnp.pad(neighbours, room, constant_values=links))
 
 
 class Cpu(Gpu):
@@ -204,12 +202,10 @@ class Cpu(Gpu):
         return _stored(reduce(lax.add, jnp.split(each, self.tries, axis=1)))
 
     def take(self, table: Array, index: Array) -> Array:
-        first = lax.broadcasted_iota(jnp.int32, index.shape, 0) * table.shape[1]
-        return _gathered(_end_to_end(table), index + first)
+        return _gathered(_end_to_end(table), _in_batch(index, table.shape[1]))
 
     def put(self, table: Array, index: Array, values: Array) -> Array:
-        first = lax.broadcasted_iota(jnp.int32, index.shape, 0) * (len(table) // len(index))
-        index, values = _stored((index + first, values))
+        index, values = _stored((_in_batch(index, len(table) // len(index)), values))
         return written(table, index.ravel(), values.ravel())
 
     def sort(self, key: PerLink, most: Array) -> tuple[PerLink, PerLink]:
@@ -442,6 +438,11 @@ def _get(array: Array, index: Array) -> Array:
 
 def _put(array: Array, index: Array, values: Array) -> Array:
     return lax.dynamic_update_slice_in_dim(array, values, index, 0, allow_negative_indices=False)
+
+
+def _in_batch(index: Array, size: int) -> Array:
+    """Each network's indices, once the networks' tables of `size` rows lie end to end."""
+    return index.astype(jnp.int32) + lax.broadcasted_iota(jnp.int32, index.shape, 0) * size
 
 
 def _end_to_end(table: Array) -> Array:

@@ -116,7 +116,7 @@ class Plane(NamedTuple):
         slot = (noise(link, jnp.int32(0)) & 0xFF) * degree >> 8
         sampled = active & (degree > 0)
         address = jnp.where(sampled, link * conflicts.most_degree + slot, 0)
-        other = platform.take(neighbours.reshape(len(link), -1), address).astype(jnp.int32)
+        other = platform.take(neighbours.reshape(len(link), -1), address)
         theirs = platform.take(xy.swapaxes(1, 2), other).swapaxes(1, 2)
         offset = jnp.where(sampled[:, None] & (theirs >= 0), jnp.abs(theirs - xy), 0)
         apart = (offset[:, 0] + offset[:, 1] > 0).astype(jnp.float32)

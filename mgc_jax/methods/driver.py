@@ -15,6 +15,7 @@ from mgc_jax.methods import greedy
 from mgc_jax.methods.coupled.infeasibility import overloaded_clique
 from mgc_jax.methods.outcome import Outcome
 from mgc_jax.model import checks, validity
+from mgc_jax.model.objective import reuse_ratio
 from mgc_jax.model.options import PRECISION, Options, method_module
 from mgc_jax.model.problem import Problem
 from mgc_jax.plan import Plan, Progress
@@ -97,7 +98,7 @@ def to_plan(problem: Problem, options: Options, outcome: Outcome, started: float
         assignment=assignment,
         value=value,
         upper_bound=max(bound, value),
-        reuse_ratio=float((problem.importance * problem.share(assignment)).sum()),
+        reuse_ratio=float(reuse_ratio(problem.network.weights, problem.utility, assignment)),
         method=options.method,
         objective=problem.objective,
         stopped=outcome.stopped,

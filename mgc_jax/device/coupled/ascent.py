@@ -63,7 +63,7 @@ class Links(NamedTuple):
     @classmethod
     def of(cls, instance: Instance, fair: bool, most: PerLink | None) -> "Links":
         usable = instance.active if most is None else instance.active & (most > 0)
-        utility = jnp.moveaxis(jnp.where(usable[..., None], instance.utility, 0), 2, 0)
+        utility = _bands_first(jnp.where(usable[..., None], instance.utility, 0))
         share = jnp.where(utility > 0, _positive(utility / len(utility)), 0)
         weights = instance.weights / _positive(instance.weights.max(axis=1, keepdims=True))
         pairs = (share > 0).sum(axis=(0, 2), dtype=share.dtype)[:, None]
@@ -200,7 +200,7 @@ def _completed(instance: Instance, links: Links, held: Held) -> Chosen:
         )
         return held.at[band].set(chosen[..., 0].astype(jnp.int32))
 
-    return jnp.moveaxis(lax.fori_loop(jnp.int32(0), jnp.int32(2 * bands), one_band, held), 0, 2) > 0
+    return _bands_last(lax.fori_loop(jnp.int32(0), jnp.int32(2 * bands), one_band, held)) > 0
 
 
 def _log1p(x: Array) -> Array:
